@@ -1,0 +1,215 @@
+"""When each unit adopts, from a cohort column or from a treatment indicator."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Index, Label, Mask, Vector
+from didnb.data import dates, limits
+from didnb.data.columns import as_floats, by_group, coded, numbers
+from didnb.data.rows import Rows
+from didnb.errors import DidError
+from didnb.notes import Note, counted, first_few, show, some
+
+NEVER_WORDS = re.compile(
+    r"(never|not)([ _-]?(treated|adopted))?|none|untreated|control|na|n/a|nan|nat|null|[.-]"
+)
+
+
+class Adoption(NamedTuple):
+    time: Vector  # for each unit read; infinite if never treated
+    labels: dict[float, Label]  # the user's name for each finite time
+    already: Mask  # treated when first seen, so that the date is not known
+
+
+def read_adoption(rows: Rows) -> Adoption:
+    observed = dict(zip(rows.periods.times.tolist(), rows.periods.labels.tolist(), strict=True))
+    if rows.spec.cohort is None:
+        time, already = _from_indicator(rows)
+        return Adoption(time, observed, already)
+    time, labels = _from_cohort(rows)
+    return Adoption(time, labels | observed, np.zeros(len(time), dtype=bool))
+
+
+def _from_cohort(rows: Rows) -> tuple[Vector, dict[float, Label]]:
+    spec, times = rows.spec, rows.periods.times
+    codes, values = coded(rows.column("cohort"), "cohort")
+    codes = rows.kept(codes)
+    if len(values) > (
+        limits.PERIODS if rows.periods.plain_numbers and values.dtype.kind in "iuf" else limits.COHORT_VALUES
+    ):
+        raise DidError(
+            f"`{spec.cohort}` has {len(values):,} distinct values ({some(values[:3])}, …), past the limit for a "
+            f"cohort column. It should hold each unit's first treated period, written like `{spec.time}`.",
+            "cohort",
+        )
+    never = _never_marks(rows, values, has_blanks=bool((codes < 0).any()))
+    positions = np.full(len(values), np.inf)
+    positions[~never] = _positions(rows, values[~never])
+    time, changing = by_group(np.append(positions, np.inf)[codes], rows.unit, len(rows.names))
+    if len(changing):
+        raise DidError(
+            f"`{spec.cohort}` changes within `{spec.unit}` for {rows.listed(changing)}. It must be the unit's "
+            "first treated period in every one of its rows, also before adoption. If it is a 0/1 indicator of "
+            "being treated now, give it as `treatment` instead.",
+            "cohort",
+        )
+    if set(as_floats(values).tolist()) == {0, 1} and times[0] >= 1:
+        raise DidError(
+            f"`{spec.cohort}` holds only 0 and 1, so it says who is treated but not when. `cohort` must be each "
+            f"unit's first treated period, written like `{spec.time}`.",
+            "cohort",
+        )
+    if (blank := codes < 0).any():
+        units = np.unique(rows.unit[blank])
+        rows.note(
+            f"A blank `{spec.cohort}` is taken to mean never treated, for {rows.listed(units)}.",
+            "cohort",
+            units,
+        )
+    # Where one period holds several adoption dates, the earliest names it.
+    labels = sorted(
+        zip(positions[~never].tolist(), values[~never].tolist(), strict=True), key=lambda pair: str(pair[1])
+    )
+    return time, {at: _tidy(label, at, rows.periods.plain_numbers) for at, label in reversed(labels)}
+
+
+def _tidy(label: Label, position: float, plain_numbers: bool) -> Label:
+    label = position if plain_numbers else label
+    return int(label) if isinstance(label, float) and label.is_integer() and abs(label) < 2**53 else label
+
+
+def _never_marks(rows: Rows, values: pd.Index, has_blanks: bool) -> Mask:
+    """Which of the cohort column's values mean never treated."""
+    spec, periods = rows.spec, rows.periods
+    figures = as_floats(values)
+    texts = [show(value).casefold() for value in values.tolist()]
+    marks = (figures == np.inf) | np.array(
+        [NEVER_WORDS.fullmatch(text) is not None for text in texts], dtype=bool
+    )
+    if spec.never is not None:
+        given = np.array(texts, dtype=object) == show(spec.never).removesuffix(" 00:00:00").strip().casefold()
+        given |= figures == as_floats(pd.Index([spec.never]))[0]
+        if not given.any() and spec.never != "inf":
+            rows.notes.append(
+                Note(f"`never` is {spec.never!r}, which no unit has in `{spec.cohort}`.", "never")
+            )
+        marks |= given
+    zero = (figures == 0) & ~marks
+    first, last = periods.times[[0, -1]]
+    if not (zero.any() and periods.plain_numbers and first <= 0 <= last):
+        return np.asarray(marks | zero)
+    if spec.never is not None:
+        return marks
+    if first < 0 and not (marks.any() or has_blanks):
+        raise DidError(
+            f"0 is a period of `{spec.time}`, so a 0 in `{spec.cohort}` could mean never treated or first treated "
+            "in period 0. Set `never=0` for the first. For the second, set `never` to the value that marks "
+            'never-treated units, or to "inf" if there are none.',
+            "never",
+        )
+    reading = (
+        "never treated" if first == 0 else "first treated in period 0, since other marks mean never treated"
+    )
+    rows.notes.append(
+        Note(f"A 0 in `{spec.cohort}` is read as {reading}. Set `never` if that is wrong.", "never")
+    )
+    return np.asarray(marks | zero) if first == 0 else marks
+
+
+def _positions(rows: Rows, values: pd.Index) -> Vector:
+    spec, periods = rows.spec, rows.periods
+    positions = np.array(periods.locate(values)) if len(values) else np.empty(0)
+    unread = np.isnan(positions)
+    # 9999 cannot be a month code, but it is plainly meant to be later than any.
+    positions[
+        unread & np.array([re.fullmatch(r"9{4,}", show(value)) is not None for value in values], dtype=bool)
+    ] = np.inf
+    if np.isnan(positions).any():
+        raise DidError(
+            f"`{spec.cohort}` has values that do not name one period of `{spec.time}`: "
+            f"{some(values[np.isnan(positions)])}. Write them like its periods ({some(periods.labels[:2])}). "
+            "If one of them marks never-treated units, give it as `never`.",
+            "cohort",
+        )
+    if periods.plain_numbers:
+        _require_same_kind(rows, positions)
+    # A cohort stored in single precision must still meet its period.
+    gaps = np.diff(periods.times)
+    nearest = periods.times[np.searchsorted(periods.times[:-1] + gaps / 2, positions)]
+    slack = min(1e-7 * np.abs(periods.times).max(), 1e-2 * gaps.min())
+    return np.where(np.abs(nearest - positions) <= slack, nearest, np.maximum(positions, -1e300))
+
+
+def _require_same_kind(rows: Rows, positions: Vector) -> None:
+    """A month code is a large number, which beside years would pass for a date after the sample."""
+    late = positions[(positions > rows.periods.times[-1]) & np.isfinite(positions)]
+    if len(late) > 1 and dates.code_scheme(late) and rows.periods.times[-1] <= dates.YEARS[1]:
+        raise DidError(
+            f"`{rows.spec.cohort}` holds codes such as {show(float(late[0]))}, but `{rows.spec.time}` holds plain "
+            f"numbers such as {show(rows.periods.labels[0])}. Write the two columns the same way.",
+            "cohort",
+        )
+
+
+def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
+    spec, times = rows.spec, rows.periods.times
+    rows.drop_blank(
+        np.isnan(rows.kept(indicator := numbers(rows.column("treatment"), "treatment"))), "treatment"
+    )
+    indicator = rows.kept(indicator)
+    if (other := (indicator != 0) & (indicator != 1)).any():
+        raise DidError(
+            f"`{spec.treatment}` must be 0 or 1, but it holds {some(np.unique(indicator[other]).tolist())} "
+            f"({rows.located(other)}). didnb needs a treatment that is either off or on. If the column is the "
+            "first treated period, give it as `cohort` instead.",
+            "treatment",
+        )
+    # In cross-sections it is the cluster that adopts.
+    group, names = rows.unit, rows.names
+    if spec.unit is None:
+        group, names = coded(rows.column("cluster"), "cluster")
+        group = rows.kept(group)
+    on = indicator == 1
+    first_on, last_off = np.full(len(names), len(times)), np.full(len(names), -1)
+    np.minimum.at(first_on, group[on], rows.period[on])
+    np.maximum.at(last_off, group[~on], rows.period[~on])
+    adopts = first_on < len(times)
+    _require_adoption(rows, names, adopts, last_off, first_on)
+
+    observed = np.cumsum(rows.present()[1])
+    unclear = np.flatnonzero(adopts & (last_off >= 0))
+    unclear = unclear[observed[first_on[unclear]] - observed[last_off[unclear]] > 1]
+    if len(unclear) and (spec.unit is None or spec.unbalanced != "drop"):
+        text = (
+            f"{counted(len(unclear), 'unit' if spec.unit else 'cluster')} ({some(names[unclear])}) went unobserved "
+            "just before being first seen treated, and may have adopted earlier than that. Give `cohort` if the "
+            "dates are known."
+        )
+        rows.notes.append(Note(text, "treatment", len(unclear), first_few(names[unclear])))
+    time, already = np.append(times, np.inf)[first_on], adopts & (last_off < 0)
+    if spec.unit is None:
+        time, already = (by_group(values[group], rows.unit, len(rows.names))[0] for values in (time, already))
+    return time, already
+
+
+def _require_adoption(rows: Rows, names: pd.Index, adopts: Mask, last_off: Index, first_on: Index) -> None:
+    spec = rows.spec
+    within = spec.unit or spec.cluster
+    if len(off := np.flatnonzero(last_off >= first_on)):
+        places = [f"{show(names[i])} in {show(rows.periods.labels[last_off[i]])}" for i in off[:5]]
+        raise DidError(
+            f"`{spec.treatment}` switches off again, or differs within a period, for {len(off):,} of `{within}` "
+            f"({some(places, len(off))}). These methods need a treatment that stays on once adopted. Drop those, "
+            "or give their first treated period as `cohort` to estimate the effect of having ever been treated.",
+            "treatment",
+        )
+    if adopts.any() and not (adopts & (last_off >= 0)).any():
+        raise DidError(
+            f"`{spec.treatment}` never changes within `{within}` (it is always 1 for {some(names[adopts])}), so it "
+            "says who is ever treated, not who is treated now. Give an indicator that is 0 before adoption, or "
+            "the first treated period as `cohort`.",
+            "treatment",
+        )

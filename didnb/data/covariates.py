@@ -1,0 +1,198 @@
+"""From a formula and its columns to a matrix of covariates."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csc_array, hstack
+
+from didnb.arrays import Array, Index, Matrix, Sparse, Vector
+from didnb.data import limits
+from didnb.data.columns import as_floats, coded, is_numeric, numbers
+from didnb.errors import DidError
+from didnb.notes import show, some
+from didnb.spec.formula import Factor, Formula, position
+
+_FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
+    "I": lambda x: x,
+    "center": lambda x: x - x.mean(),
+    "scale": lambda x: (x - x.mean()) / (x.std() or 1),
+} | {name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+
+
+class Variable(NamedTuple):
+    """A column that a formula uses: numbers, or positions in `levels` if it is categorical. NaN is blank."""
+
+    name: str
+    values: Vector
+    levels: pd.Index | None = None
+
+
+def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
+    name = str(column.name)
+    if is_numeric(column):
+        return Variable(name, numbers(column, "covariates"))
+    codes, levels = coded(column, "covariates", sort=True)
+    declared = isinstance(column.dtype, pd.CategoricalDtype) or all(
+        factor.categorical
+        for factor in formula.factors
+        if re.search(rf"\bc{number}\b", ast.unparse(factor.expression))
+    )
+    if not declared and np.isfinite(as_floats(levels)).mean() > 0.5:
+        raise DidError(
+            f"`{name}` holds numbers stored as text ({some(levels[:3])}). Convert it with `pd.to_numeric` if it is "
+            f"a quantity, or write C({name}) if the numbers are categories.",
+            "covariates",
+        )
+    return Variable(name, np.where(codes < 0, np.nan, codes), levels)
+
+
+def design(
+    formula: Formula, variables: Sequence[Variable], whose: Callable[[Index], str], sparse: bool
+) -> tuple[Matrix | Sparse, list[str]]:
+    """The covariates (observations × columns, without an intercept), and their names.
+
+    `whose` names the units of some observations, for messages.
+    """
+    factors = [_evaluate(factor, variables, whose) for factor in formula.factors]
+    _require_within_limits(formula, factors, sparse)
+    if not formula.is_sum or any(factor.basis for factor in formula.factors):
+        return _expand(formula, factors, sparse)
+    # A plain sum needs no term algebra, and skipping it saves a noticeable share of a small fit.
+    names = [
+        name
+        for factor in factors
+        for name in (
+            [factor.name]
+            if factor.levels is None
+            else [f"{factor.name}[{show(v)}]" for v in factor.levels[1:]]
+        )
+    ]
+    parts = [_columns(factor, sparse) for factor in factors]
+    if sparse:
+        return hstack(parts, format="csc"), names
+    return np.concatenate(parts).T, names
+
+
+def _columns(factor: Variable, sparse: bool) -> Matrix | Sparse:
+    values = factor.values
+    if factor.levels is None:
+        return csc_array(values[:, None]) if sparse else values[None, :]
+    if not sparse:
+        return (values == np.arange(1, len(factor.levels))[:, None]).astype(float)
+    shape = (len(values), len(factor.levels))
+    return csc_array((np.ones(len(values)), (np.arange(len(values)), values.astype(np.intp))), shape=shape)[
+        :, 1:
+    ]
+
+
+def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[Index], str]) -> Variable:
+    expression, levels = factor.expression, None
+    if isinstance(expression, ast.Name) and factor.basis is None:
+        _, values, levels = variables[position(expression)]
+    else:
+        with np.errstate(all="ignore"):
+            values = _arithmetic(expression, variables)
+    if not (finite := np.abs(values) < 1e100).all():
+        raise DidError(
+            f"The covariate `{factor.label}` is infinite or undefined for {whose(np.flatnonzero(~finite))}, as the "
+            "log of zero is. Transform it another way, or blank those values to leave the rows out.",
+            "covariates",
+        )
+    if levels is None and not factor.categorical:
+        return Variable(factor.label, values)
+    codes, used = pd.factorize(values, sort=True)
+    return Variable(
+        factor.label, codes.astype(float), pd.Index(used) if levels is None else levels[used.astype(int)]
+    )
+
+
+def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
+    def value(part: ast.expr) -> Array:
+        return _arithmetic(part, variables)
+
+    match node:
+        case ast.Name():
+            name, result, levels = variables[position(node)]
+            if levels is not None:
+                raise DidError(
+                    f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates"
+                )
+        case ast.Call():
+            result = _FUNCTIONS[ast.unparse(node.func)](value(node.args[0]))
+        case ast.BinOp():
+            result = _OPERATORS[type(node.op)](value(node.left), value(node.right))
+        case ast.UnaryOp():
+            result = _OPERATORS[type(node.op)](value(node.operand))
+        case ast.Compare():
+            result = _OPERATORS[type(node.ops[0])](value(node.left), value(node.comparators[0]))
+        case _:
+            result = np.array(float(ast.unparse(node)))
+    return np.asarray(result, dtype=float)
+
+
+def _require_within_limits(formula: Formula, factors: Sequence[Variable], sparse: bool) -> None:
+    sizes = [
+        len(factor.levels) if factor.levels is not None else written.basis[1] if written.basis else 1
+        for written, factor in zip(formula.factors, factors, strict=True)
+    ]
+    width, rows = formula.width(sizes.__getitem__), len(factors[0].values)
+    limit = limits.REGRESSORS if sparse else min(limits.COVARIATES, limits.DESIGN // rows)
+    if width > limit:
+        widest = int(np.argmax(sizes))
+        cause = (
+            f" `{factors[widest].name}` alone has {sizes[widest]:,} categories." if sizes[widest] > 20 else ""
+        )
+        raise DidError(
+            f"The covariates make up to {width:,} columns, past the limit of {limit:,}.{cause} Use fewer terms or "
+            "coarser categories. Unit effects are never needed: differencing removes them.",
+            "covariates",
+        )
+
+
+def _expand(formula: Formula, factors: Sequence[Variable], sparse: bool) -> tuple[Matrix | Sparse, list[str]]:
+    """Let formulaic multiply out interactions, code their categories and build polynomials and splines."""
+    from formulaic import model_matrix
+
+    def spelt(found: re.Match[str]) -> str:
+        basis = formula.factors[int(found[1])].basis
+        return found[0] if basis is None else f"{basis[0]}({found[0]}, {basis[1]})"
+
+    def label(found: re.Match[str]) -> str:
+        name, _, levels = factors[int(found[1] or found[2])]
+        part = found[3] and (found[3] if levels is None else show(levels[int(found[3])]))
+        return f"{name}[{part}]" if part else name
+
+    columns = {}
+    for number, (written, factor) in enumerate(zip(formula.factors, factors, strict=True)):
+        if written.basis and len(np.unique(factor.values)) <= written.basis[1]:
+            raise DidError(f"`{factor.name}` needs more distinct values than its column has.", "covariates")
+        columns[f"v{number}"] = (
+            factor.values if factor.levels is None else pd.Categorical(factor.values.astype(int))
+        )
+    text = re.sub(r"v(\d+)", spelt, " + ".join(map(ast.unparse, formula.terms)).replace("@", ":"))
+    matrix = model_matrix(
+        text, pd.DataFrame(columns), context={}, output="sparse" if sparse else "numpy", na_action="ignore"
+    )
+    alias = r"(?:\w+\(v(\d+), \d+\)|v(\d+))(?:\[(?:T\.)?(\d+)\])?"
+    names = [re.sub(alias, label, name) for name in matrix.model_spec.column_names[1:]]
+    return (matrix.tocsc() if sparse else np.asarray(matrix, dtype=float))[:, 1:], names

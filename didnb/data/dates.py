@@ -1,0 +1,141 @@
+"""Recognise periods written as dates, as text, or as codes such as 201912."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Vector
+from didnb.errors import DidError
+
+YEARS = (1700, 2300)
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+Moment = pd.Timestamp | pd.Period
+
+_SLASHED = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?:[ T]0?0:00(?::00)?)?")
+_YEAR_FIRST = re.compile(r"\d{4}([/.-])\d{1,2}\1\d{1,2}([ T].*)?")
+_NAMED_DAY = re.compile(r"\d{1,2}[ .-]*[a-z]{3,9}[ .,-]*\d{4}|[a-z]{3,9}\.? \d{1,2},? \d{4}", re.IGNORECASE)
+_CODES = [
+    (re.compile(pattern, re.IGNORECASE), frequency)
+    for pattern, frequency in [
+        (r"(?P<year>\d{4})[ _:./-]?q(?P<part>[1-4])", "Q"),
+        (r"q(?P<part>[1-4])[ _:./-]?(?P<year>\d{4})", "Q"),
+        (r"(?P<year>\d{4})(?:[ _-]?m|[_/-])(?P<part>\d{1,2})", "M"),
+        (r"(?P<part>\d{1,2})[/-](?P<year>\d{4})", "M"),
+        (r"(?P<part>[a-z]{3,9})[ .,/-]*(?P<year>\d{4})", "M"),
+        (r"(?P<year>\d{4})[ /-]*(?P<part>[a-z]{3,9})", "M"),
+        (r"(?P<year>\d{4})[ -]?w(?P<part>\d{1,2})", "W"),
+    ]
+]
+
+
+def period(year: int, part: int, frequency: str) -> pd.Period | None:
+    """Quarter, month, ISO week or day (as MMDD) `part` of the year, or None if there is no such thing."""
+    try:
+        if frequency == "W":
+            day = datetime.date.fromisocalendar(year, part, 1)
+        elif frequency == "D":
+            day = datetime.date(year, part // 100, part % 100)
+        else:
+            day = datetime.date(year, 3 * part - 2 if frequency == "Q" else part, 1)
+    except (ValueError, OverflowError):
+        return None
+    return pd.Period(day, frequency)
+
+
+def code_scheme(values: Vector) -> tuple[int, str] | None:
+    """(divisor, frequency) if every value is a year followed by a quarter, month, week or day."""
+    if (values != np.round(values)).any():
+        return None
+    for divisor, frequency in ((10, "Q"), (100, "Q"), (100, "M"), (100, "W"), (10_000, "D")):
+        years, parts = np.divmod(values, divisor)
+        if years.min() < YEARS[0] or years.max() > YEARS[1]:
+            continue
+        # 201001 to 201004 and then 201101 are quarters, but within one year they may be months.
+        if (divisor, frequency) == (100, "Q") and not (years.min() < years.max() and parts.max() == 4):
+            continue
+        if all(period(int(year), int(part), frequency) for year, part in zip(years, parts, strict=True)):
+            return divisor, frequency
+    return None
+
+
+def day_comes_first(texts: Sequence[str], column: str, field: str | None = None) -> bool | None:
+    """Whether dates such as 25/03/2020 put the day first: None if it does not matter, a refusal if unclear."""
+    found = [match for text in texts if (match := _SLASHED.fullmatch(text))]
+    day_first, month_first = (any(int(match[i]) > 12 for match in found) for i in (1, 3))
+    if day_first and month_first:
+        raise DidError(
+            f"`{column}` mixes day-first and month-first dates. Write them all as 2020-03-25.", field
+        )
+    unclear = [match[0] for match in found if int(match[1]) != int(match[3])]
+    if unclear and not (day_first or month_first):
+        raise DidError(
+            f"The dates in `{column}`, such as {unclear[0]}, could have the day or the month first. Say which "
+            "with `did.read(path, dayfirst=True)` or `dayfirst=False`; `pd.to_datetime` takes the same keyword.",
+            field,
+        )
+    return day_first if unclear else None
+
+
+def parse_date(text: str, dayfirst: bool | None) -> pd.Timestamp | None:
+    """The day that the text names, or None."""
+    try:
+        if found := _SLASHED.fullmatch(text):
+            day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
+            year = int(found[4])
+            if len(found[4]) == 2:
+                year += 2000 if year < 69 else 1900  # the POSIX rule
+            return pd.Timestamp(year, month, day)
+        if _YEAR_FIRST.fullmatch(text) or _NAMED_DAY.fullmatch(text):
+            return pd.Timestamp(text)
+    except (ValueError, OverflowError):
+        pass
+    return None
+
+
+def parse_moment(value: object, dayfirst: bool | None) -> Moment | None:
+    """The date or calendar period that a value names, or None."""
+    if isinstance(value, pd.Period):
+        return value
+    if isinstance(value, datetime.date | np.datetime64):
+        return pd.Timestamp(value).tz_localize(None)
+    text = str(value)
+    for pattern, frequency in _CODES:
+        if found := pattern.fullmatch(text):
+            part = found["part"].lower()
+            if part.isdigit() or part[:3] in MONTHS:
+                return period(
+                    int(found["year"]), int(part) if part.isdigit() else MONTHS.index(part[:3]) + 1, frequency
+                )
+    day = parse_date(text, dayfirst)
+    return None if day is None else day.tz_localize(None)
+
+
+def school_year(value: object) -> float:
+    """2007 for "2007-08" or "2007/2008", and NaN for anything else."""
+    found = re.fullmatch(r"(\d{4})[/–-](\d{2}|\d{4})", str(value))
+    return float(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) % 100 else np.nan
+
+
+def step_of(dates: pd.DatetimeIndex) -> tuple[str, int]:
+    """The calendar step between sorted, distinct dates: a pandas frequency and a multiple of it."""
+    days = dates.normalize()
+    if days.has_duplicates:
+        return next(
+            ((unit, 1) for unit in ("h", "min", "s") if (dates == dates.floor(unit)).all()), ("us", 1)
+        )
+    gaps = np.diff(days.to_period("D").asi8)
+    months = np.diff(days.to_period("M").asi8)
+    near_month_edge = (days.day <= 4).all() or (days.days_in_month - days.day <= 4).all()
+    weekly = (gaps % 7 == 0).all()
+    if (months > 0).all() and (
+        days.day.nunique() == 1 or near_month_edge or (gaps.min() >= 20 and not weekly)
+    ):
+        common = np.gcd.reduce(months)
+        # Survey waves drift by a few weeks, yet there is one a year.
+        if common % 12 == 0 or (months.min() >= 10 and not days.year.has_duplicates):
+            return "Y", 1
+        return ("Q", 2) if common % 6 == 0 else ("Q", 1) if common % 3 == 0 else ("M", 1)
+    return ("W", 1) if weekly else ("D", 1)

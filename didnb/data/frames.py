@@ -1,0 +1,92 @@
+"""Turn whatever was passed as `data` into a pandas frame, and find columns in it."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+
+import pandas as pd
+
+from didnb.arrays import Frame
+from didnb.errors import DidError, suggestion
+from didnb.notes import quoted
+
+
+def as_frame(data: Frame) -> pd.DataFrame:
+    """A pandas frame with text column names, in which named index levels are columns too."""
+    frame = _converted(data)
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise DidError(
+            "The columns have several levels. Flatten them, or stack a wide table with `data.stack()`."
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.copy(deep=False)
+    for name in dict.fromkeys(levels):
+        frame[name] = frame.index.get_level_values(list(frame.index.names).index(name))
+    frame.index = pd.RangeIndex(len(frame))
+    frame.columns = [str(name) for name in frame.columns]
+    if frame.empty:
+        raise DidError("The data has no rows.")
+    return frame
+
+
+def _converted(data: Frame) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, str | os.PathLike):
+        raise DidError("`data` must be a frame, not a file name. Read the file first with `did.read(path)`.")
+    if type(data).__name__ == "LazyFrame":
+        data = data.collect()
+    try:
+        if hasattr(data, "to_pandas"):
+            return pd.DataFrame(data.to_pandas())
+    except ImportError:  # Polars converts through pyarrow, which is optional
+        return pd.DataFrame(data.to_dict(as_series=False))
+    if isinstance(data, Mapping | list) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except (ValueError, TypeError) as error:
+            raise DidError(f"`data` is not a table: {error}.") from None
+    raise DidError(f"`data` must be a pandas, Polars or Arrow table, not {type(data).__name__}.")
+
+
+def find_column(frame: pd.DataFrame, name: str, field: str) -> pd.Series:
+    """The column called `name`: exactly, or else ignoring case and outer spaces where that is unique."""
+    names = list(frame.columns)
+    found = [i for i, other in enumerate(names) if other == name]
+    found = found or [i for i, other in enumerate(names) if _folded(other) == _folded(name)]
+    if len(found) == 1:
+        return frame.iloc[:, found[0]]
+    if found:
+        matches = quoted(names[i] for i in found)
+        raise DidError(f"`{name}` could be any of the columns {matches}. Rename or drop all but one.", field)
+    hint = suggestion(name, names) or f" The columns are {quoted(names)}."
+    if field in ("time", "outcome"):
+        hint += wide_table_hint(frame)
+    raise DidError(f"The data has no column `{name}`, given as `{field}`.{hint}", field)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def wide_table_hint(frame: pd.DataFrame) -> str:
+    """How to reshape the table if it seems to have a column for each period, or else nothing."""
+    parts = {name: re.fullmatch(r"(\D*)(\d+)([-/QqMm]\d+)*", name) for name in frame.columns}
+    stems = Counter(found[1] for found in parts.values() if found)
+    for stem, count in stems.most_common():
+        periods = {name: found[2] for name, found in parts.items() if found and found[1] == stem}
+        years = all(len(number) == 4 for number in periods.values())
+        if count >= (2 if years else 3):
+            kept = [name for name in frame.columns if name not in periods][:8]
+            remedy = (
+                f'pd.wide_to_long(data, {stem!r}, i={kept[:1]!r}, j="period").reset_index()'
+                if stem
+                else f'data.melt(id_vars={kept!r}, var_name="period", value_name="outcome")'
+            )
+            return (
+                f" The table looks wide, with a column for each period ({quoted(periods)}). didnb needs it "
+                f"long, with one row per unit and period. Reshape it with `{remedy}`."
+            )
+    return ""

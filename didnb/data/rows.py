@@ -1,0 +1,163 @@
+"""Which unit, period and cluster each row belongs to, and which rows are still in the sample."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Array, Index, Mask
+from didnb.data import limits
+from didnb.data.columns import coded, sorting
+from didnb.data.frames import find_column, wide_table_hint
+from didnb.data.periods import Periods, read_periods
+from didnb.errors import DidError
+from didnb.notes import NAMED, Note, counted, first_few, show, some
+from didnb.spec import Spec
+
+
+class Step(NamedTuple):
+    """A line of the sample flow: what is left after the step."""
+
+    step: str
+    rows: int
+    units: int
+
+
+@dataclass
+class Rows:
+    """The sample while it is being built. In cross-sections, each row is a unit of its own."""
+
+    spec: Spec
+    frame: pd.DataFrame
+    periods: Periods
+    names: pd.Index  # of all units read
+    unit: Index
+    period: Index
+    source: Index | None = None  # positions in the frame; None while every row is kept
+    notes: list[Note] = field(default_factory=list)
+    flow: list[Step] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, spec: Spec) -> "Rows":
+        period, periods = read_periods(find_column(frame, spec.time, "time"))
+        if len(periods.times) < 2:
+            one = f"`{spec.time}` has fewer than two periods, so there is no before and after."
+            raise DidError(one + wide_table_hint(frame), "time")
+        if spec.unit is None:
+            unit, names = np.arange(len(frame)), pd.RangeIndex(1, len(frame) + 1)
+        else:
+            unit, names = coded(find_column(frame, spec.unit, "unit"), "unit")
+        rows = cls(spec, frame, periods, names, unit, period, notes=list(periods.notes))
+        rows.flow.append(Step("Rows read", len(frame), len(names)))
+        rows.drop_blank(rows.unit < 0, "unit")
+        rows.drop_blank(rows.period < 0, "time")
+        if spec.unit is not None:
+            rows.require_panel_shape()
+        return rows
+
+    @property
+    def noun(self) -> str:
+        return "row" if self.spec.unit is None else "unit"
+
+    def column(self, field: str) -> pd.Series:
+        return find_column(self.frame, getattr(self.spec, field), field)
+
+    def kept(self, values: Array) -> Array:
+        """A column of the frame, for the rows that are still in the sample."""
+        return values if self.source is None else values[self.source]
+
+    def present(self) -> tuple[Mask, Mask]:
+        """Which units and which periods still have a row."""
+        units, periods = np.zeros(len(self.names), dtype=bool), np.zeros(len(self.periods.times), dtype=bool)
+        units[self.unit] = True
+        periods[self.period] = True
+        return units, periods
+
+    def named(self, units: Index) -> list[str]:
+        """The first few of these units by name."""
+        labels = self.names[units]
+        return [
+            f"row {name}" if self.spec.unit is None else name for name in first_few(labels[sorting(labels)])
+        ]
+
+    def listed(self, units: Index) -> str:
+        """'12 units (a, b, c, d, e and 7 more)'."""
+        return f"{counted(len(units), self.noun)} ({some(self.named(units), len(units))})"
+
+    def located(self, bad: Mask) -> str:
+        """'Adams in 2004, Baca in 2006' for the marked rows."""
+        at = np.flatnonzero(bad)
+        places = [
+            f"{self.named(self.unit[[row]])[0]} in {show(self.periods.labels[self.period[row]])}"
+            for row in at[:NAMED]
+        ]
+        return some(places, len(at))
+
+    def note(self, text: str, field: str | None, units: Index, changes_sample: bool = False) -> None:
+        self.notes.append(Note(text, field, len(units), tuple(self.named(units)), changes_sample))
+
+    def drop(self, unwanted: Mask, step: str) -> None:
+        keep = np.flatnonzero(~unwanted)
+        self.source = keep if self.source is None else self.source[keep]
+        self.unit, self.period = self.unit[keep], self.period[keep]
+        self.flow.append(Step(step, len(keep), len(np.unique(self.unit[self.unit >= 0]))))
+        if not len(keep):
+            raise self.refusal("No rows are left to estimate from.")
+
+    def drop_rows(self, unwanted: Mask, field: str, because: str, step: str) -> None:
+        if unwanted.any():
+            units = np.unique(self.unit[unwanted & (self.unit >= 0)])
+            whose = "" if not len(units) else f", from {self.listed(units)}"
+            if self.spec.unit is None:
+                whose = f" ({some(self.named(units), len(units))})"
+            count = int(unwanted.sum())
+            text = f"Dropped {counted(count, 'row')} {because}{whose}."
+            self.notes.append(Note(text, field, count, tuple(self.named(units)), changes_sample=True))
+            self.drop(unwanted, step)
+
+    def drop_blank(self, blank: Mask, field: str, column: str | None = None) -> None:
+        column = column or getattr(self.spec, field)
+        self.drop_rows(blank, field, f"with no `{column}`", f"Without rows that lack {column}")
+
+    def drop_units(self, unwanted: Mask, field: str, because: str, step: str) -> None:
+        units = np.flatnonzero(unwanted)
+        self.note(f"Dropped {self.listed(units)} {because}", field, units, changes_sample=True)
+        self.drop(unwanted[self.unit], step)
+
+    def refusal(self, message: str, field: str | None = None) -> DidError:
+        """An error that also says what was dropped on the way, which is often the real cause."""
+        return DidError(
+            " ".join([message, *(note.text for note in self.notes if note.changes_sample)]), field
+        )
+
+    def require_panel_shape(self) -> None:
+        spec, units, periods = self.spec, len(self.names), len(self.periods.times)
+        if units == len(self.unit):
+            hint = (
+                wide_table_hint(self.frame) or " If the data are repeated cross-sections, leave `unit` empty."
+            )
+            raise DidError(
+                f"Each value of `{spec.unit}` has one row, so no unit is followed over time.{hint}", "unit"
+            )
+        if units * periods > max(limits.GRID, 10 * len(self.unit)):
+            raise DidError(
+                f"{units:,} units by {periods:,} periods is past the limit of {limits.GRID:,} for a panel this "
+                f'sparse. Check `unit` and `time`, or leave `unit` empty and set `cluster="{spec.unit}"`.',
+                "unit",
+            )
+        slot = self.unit * periods + self.period
+        taken = np.zeros(units * periods, dtype=bool)
+        taken[slot] = True
+        if np.count_nonzero(taken) < len(slot):
+            repeated = pd.Series(slot).duplicated().to_numpy()
+            first_repeat = np.zeros(len(slot), dtype=bool)
+            first_repeat[np.flatnonzero(repeated)[np.unique(self.unit[repeated], return_index=True)[1]]] = (
+                True
+            )
+            raise DidError(
+                f"`{spec.time}` repeats within `{spec.unit}` for {counted(int(first_repeat.sum()), 'unit')} "
+                f"({self.located(first_repeat)}). Each unit needs one row per period, so remove duplicate rows. "
+                f'If the rows are people within `{spec.unit}`, leave `unit` empty and set `cluster="{spec.unit}"`.',
+                "unit",
+            )

@@ -1,0 +1,148 @@
+"""The sample rules: who is treated, who is a comparison, and who is dropped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from didnb.arrays import Mask, Vector
+from didnb.data.adoption import Adoption
+from didnb.data.rows import Rows
+from didnb.notes import Note, counted, show, some
+
+
+@dataclass
+class Rules:
+    """Applies the rules to `rows` until none of them changes anything, since each drop can set off another.
+
+    `clean` is for methods that compare with untreated units only. They lose units treated from the start,
+    and periods in which everyone is treated. Two-way fixed effects keeps both.
+    """
+
+    rows: Rows
+    adoption: Adoption
+    clean: bool
+
+    def __post_init__(self) -> None:
+        self.time: Vector = self.adoption.time.copy()
+        self.anticipation = self.rows.spec.anticipation
+        self.only_later = self.clean and self.rows.spec.comparison == "later"
+
+    def settle(self) -> Vector:
+        """Each unit's adoption time in the final sample; infinite if it is never treated there."""
+        rules = (
+            [self.mark_late, self.drop_early, self.drop_never, self.cut_end]
+            if self.clean
+            else [self.mark_late]
+        )
+        while True:
+            self.units, periods = self.rows.present()
+            self.times = self.rows.periods.times[periods]
+            if len(self.times) < 2:
+                raise self.rows.refusal(
+                    "Fewer than two periods are left, so there is no before and after.", "time"
+                )
+            if not any(rule() for rule in (*rules, self.drop_incomplete)):
+                return self.time
+
+    @property
+    def timing(self) -> str:
+        return "cohort" if self.rows.spec.cohort else "treatment"
+
+    def dates(self, units: Mask) -> str:
+        return some([self.adoption.labels[time] for time in np.unique(self.time[units]).tolist()])
+
+    def mark_late(self) -> bool:
+        late = self.units & np.isfinite(self.time) & (self.time > self.times[-1] + self.anticipation)
+        if late.any():
+            units = np.flatnonzero(late)
+            text = f"Adoption after the sample's end ({self.dates(late)}) counts as never treated, for {self.rows.listed(units)}."
+            self.rows.note(text, self.timing, units)
+            self.time[late] = np.inf
+        if not np.isfinite(self.time[self.units]).any():
+            first, last = (show(self.adoption.labels[time]) for time in self.times[[0, -1]])
+            column = getattr(self.rows.spec, self.timing)
+            raise self.rows.refusal(
+                f"No {self.rows.noun} in the sample adopts between {first} and {last}, by `{column}`. Check that "
+                f"it is the right column and is written like `{self.rows.spec.time}`.",
+                self.timing,
+            )
+        return False
+
+    def drop_early(self) -> bool:
+        early = self.units & ((self.time <= self.times[0] + self.anticipation) | self.adoption.already)
+        if early.any():
+            when = "within `anticipation` of the first period" if self.anticipation else "when first seen"
+            hint = (
+                " If that value marks never-treated units, give it as `never`."
+                if self.time[early].min() < min(0, self.times[0])
+                else ""
+            )
+            because = (
+                f"already treated {when} ({self.dates(early)}), with no earlier period to compare.{hint}"
+            )
+            self.rows.drop_units(early, self.timing, because, "Without units treated from the start")
+        return bool(early.any())
+
+    def drop_never(self) -> bool:
+        never = self.units & np.isinf(self.time)
+        if not (self.only_later and never.any()):
+            return False
+        self.only_later = False  # the last cohort, which takes their place, stays
+        because = 'that are never treated, as `comparison="later"` asks.'
+        self.rows.drop_units(never, "comparison", because, "Without never-treated units")
+        return True
+
+    def cut_end(self) -> bool:
+        if np.isinf(self.time[self.units]).any():
+            return False
+        self.only_later = False
+        latest = self.time[self.units].max()
+        last, name = self.units & (self.time == latest), show(self.adoption.labels[latest])
+        if (last == self.units).all():
+            raise self.rows.refusal(
+                f"Every {self.rows.noun} in the sample ({self.rows.listed(np.flatnonzero(last))}) adopts in {name}, "
+                "so there is no comparison group. Some must adopt later or never.",
+                "comparison",
+            )
+        cut = self.rows.periods.times[self.rows.period] >= latest - self.anticipation
+        lost = [
+            self.adoption.labels[time]
+            for time in self.times[self.times >= latest - self.anticipation].tolist()
+        ]
+        text = (
+            f"With no never-treated units, cohort {name}, which has {self.rows.listed(np.flatnonzero(last))}, serves "
+            f"only as a comparison group. Dropped {counted(int(cut.sum()), 'row')} in the periods that have no "
+            f"untreated unit ({some(lost)})."
+        )
+        self.rows.note(text, "comparison", np.flatnonzero(last), changes_sample=True)
+        self.time[last] = np.inf
+        self.rows.drop(cut, "Without periods that have no comparison")
+        return True
+
+    def drop_incomplete(self) -> bool:
+        spec, rows = self.rows.spec, self.rows
+        if spec.unit is None or len(rows.unit) == self.units.sum() * len(self.times):
+            return False
+        incomplete = self.units & (np.bincount(rows.unit, minlength=len(self.units)) < len(self.times))
+        if spec.unbalanced != "drop":
+            units = np.flatnonzero(incomplete)
+            rows.note(
+                f'{rows.listed(units)} lack some periods, and are kept by `unbalanced="{spec.unbalanced}"`.',
+                "unbalanced",
+                units,
+            )
+            return False
+        left = set(self.time[self.units & ~incomplete].tolist())
+        gone = [time for time in np.unique(self.time[incomplete]).tolist() if time not in left]
+        because = (
+            f'not seen in all {len(self.times)} periods. To keep them, set `unbalanced` to "pairs" or "pool".'
+        )
+        if gone:
+            names = [
+                "the never-treated" if time == np.inf else f"cohort {show(self.adoption.labels[time])}"
+                for time in gone
+            ]
+            text = f"Keeping only complete units removes all of {some(names[::-1])}."
+            rows.notes.append(Note(text, "unbalanced", changes_sample=True))
+        rows.drop_units(incomplete, "unbalanced", because, "Without incomplete units")
+        return True

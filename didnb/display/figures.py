@@ -1,0 +1,160 @@
+"""Figures that show themselves in a notebook, made without pyplot's state."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from didnb.arrays import Vector
+from didnb.display.palette import INK, MUTED, RULE
+from didnb.errors import DidError
+
+DPI = 160
+CSS_PIXELS_PER_INCH = 96
+SIZE = (7.6, 4.0)
+
+
+class Spot(NamedTuple):
+    """A point that a form makes clickable."""
+
+    key: str
+    tip: str
+    x: float
+    y: float
+
+
+class Canvas(Figure):
+    """A matplotlib figure that needs no backend to be shown."""
+
+    spots: Sequence[Spot] = ()
+
+    @property
+    def css_width(self) -> int:
+        return round(self.get_figwidth() * CSS_PIXELS_PER_INCH)
+
+    def png(self) -> bytes:
+        canvas, buffer = FigureCanvasAgg(self), io.BytesIO()
+        dpi = self.get_dpi()
+        self.set_dpi(DPI)
+        with warnings.catch_warnings():
+            # The HTML around the figure shows a name whose script the font lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            canvas.draw()  # type: ignore[no-untyped-call]
+        pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+        self.set_dpi(dpi)
+        Image.fromarray(pixels).convert("RGB").save(buffer, "png", compress_level=3)
+        return buffer.getvalue()
+
+    def placed_spots(self) -> list[Spot]:
+        """The spots in per cent of the image, from its top left. The figure must have been drawn."""
+        if not self.spots:
+            return []
+        to_figure = self.axes[0].transData + self.transFigure.inverted()
+        places = to_figure.transform([(spot.x, spot.y) for spot in self.spots])
+        return [
+            spot._replace(x=100 * x, y=100 * (1 - y)) for spot, (x, y) in zip(self.spots, places, strict=True)
+        ]
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self.png(), {"width": self.css_width}
+
+
+def literal(text: object, width: int = 70) -> str:
+    """The user's text, shortened to fit, and with its dollar signs kept from starting mathematics."""
+    line = " ".join(str(text).split())
+    return (line if len(line) <= width else line[: width - 1] + "…").replace("$", r"\$")
+
+
+def new_canvas(size: tuple[float, float] = SIZE) -> Canvas:
+    return Canvas(figsize=size, dpi=100, layout="constrained", facecolor="white")
+
+
+def axes_for(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise DidError(f"`ax` must be one matplotlib Axes, not {type(ax).__name__}.")
+    return styled(new_canvas(size).add_subplot() if ax is None else ax)
+
+
+def panels(count: int, columns: int, size: tuple[float, float], **shared: Any) -> tuple[Canvas, list[Axes]]:
+    figure = new_canvas(size)
+    grid = figure.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
+    for index, spare in enumerate(grid[count:], count):
+        spare.remove()
+        grid[index - columns].tick_params(labelbottom=True)
+    return figure, [styled(ax) for ax in grid[:count]]
+
+
+def styled(ax: Axes) -> Axes:
+    ax.set_facecolor("white")
+    for side, spine in ax.spines.items():
+        spine.set(visible=side == "bottom", color=MUTED, linewidth=0.8)
+    ax.tick_params(colors=MUTED, labelcolor=INK, labelsize=9, length=3, left=False)
+    ax.grid(False)
+    ax.grid(axis="y", color=RULE, linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    ax.set_xlabel(literal(x, 100), fontsize=9.5, color=INK)
+    ax.set_ylabel(literal(y, 42), fontsize=9.5, color=INK)
+    if title:
+        ax.set_title(literal(title), fontsize=10, color=INK, loc="left", y=1)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], footnote: str = "") -> None:
+    """The key and a footnote: above and below a figure of didnb's own, or inside the user's axes."""
+    handles, names = [handle for handle, _ in entries], [literal(name) for _, name in entries]
+    options: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "labelcolor": INK, "handletextpad": 0.5}
+    figure = ax.get_figure()
+    if isinstance(figure, Canvas):
+        room = figure.get_figwidth() * 15  # characters
+        if entries:
+            fit = (
+                len(names)
+                if sum(len(name) + 7 for name in names) < room
+                else int(room // (max(map(len, names)) + 7))
+            )
+            columns = -(-len(names) // -(-len(names) // max(fit, 1)))
+            figure.legend(
+                handles, names, loc="outside upper left", ncols=columns, columnspacing=1.3, **options
+            )
+        if footnote:
+            figure.supxlabel(
+                textwrap.fill(literal(footnote, 600), int(room * 1.1)),
+                x=0.01,
+                ha="left",
+                fontsize=8,
+                color=MUTED,
+            )
+    elif entries:
+        title = textwrap.fill(literal(footnote, 600), 60)
+        ax.legend(handles, names, title=title, title_fontsize=7, alignment="left", **options)
+
+
+def period_ticks(ax: Axes, at: Vector, labels: Sequence[str], room: int = 90) -> None:
+    """Label as many of the positions as `room` characters hold."""
+    longest = min(max(map(len, labels)), 20) + 2
+    gap = float(np.ptp(at)) * longest / room
+    step = 1 if len(at) < 2 else max(int(np.ceil(gap / np.median(np.diff(at)))), 1)
+    step = next(nice for nice in (1, 2, 3, 4, 5, 6, 10, 12, 20, 25, 50, 100, step) if nice >= step)
+    anchor = int(np.argmin(np.abs(at))) if at[0] < 0 else 0  # keep event time 0
+    chosen: list[int] = []
+    for i in range(anchor % step, len(at), step):
+        if not chosen or at[i] - at[chosen[-1]] >= 0.8 * gap:
+            chosen.append(i)
+    ax.set_xticks(at[chosen], [literal(labels[i], 20) for i in chosen])
+
+
+def drawn(ax: Axes) -> Any:
+    """What `.plot` returns: didnb's own figure, or the axes that the user passed."""
+    figure = ax.get_figure()
+    return figure if isinstance(figure, Canvas) else ax

@@ -1,0 +1,140 @@
+"""A page as static HTML: escaped, without scripts, and with its images embedded."""
+
+import base64
+import re
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from didnb.display.latex import heading, is_wordy
+from didnb.display.numbers import format_for, formatted_table
+from didnb.display.page import Block, Grid, Page, Picture, Table, Text
+from didnb.display.palette import NEGATIVE, POSITIVE, colour_limit
+
+TABLE_ROWS = 200
+GRID_CELLS = 700  # beyond this, a grid becomes a heat map
+
+
+def with_code(text: str) -> Markup:
+    """Escaped text, in which words between backticks are set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("didnb.display"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["with_code"] = with_code
+    return environment
+
+
+@cache
+def stylesheet() -> Markup:
+    css = templates().get_template("page.css").render()
+    return Markup(re.sub(r"\s*([{};])\s*", r"\1", re.sub(r"/\*.*?\*/", "", css, flags=re.DOTALL)).strip())
+
+
+def page_html(page: Page, interactive: bool = False, styled: bool = True) -> str:
+    """`interactive` adds the marks by which a form makes cells and points clickable."""
+    blocks = [_prepared(block, interactive) for block in page.blocks]
+    shown = [block for block in blocks if not block.get("folded")]
+    folded = [block for block in blocks if block.get("folded")]
+    style = stylesheet() if styled else ""
+    return (
+        templates()
+        .get_template("page.html")
+        .render(page=page, shown=shown, folded=folded, style=style, interactive=interactive)
+    )
+
+
+def paragraphs_html(text: str) -> str:
+    paragraphs = "".join(f"<p>{with_code(part)}</p>" for part in text.split("\n\n"))
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width:46em">{paragraphs}</div>'
+
+
+def _prepared(block: Block, interactive: bool) -> dict[str, Any]:
+    if isinstance(block, Text):
+        return {
+            "kind": "text",
+            "title": block.title,
+            "folded": block.folded,
+            "paragraphs": block.text.split("\n\n"),
+        }
+    if isinstance(block, Table):
+        text = formatted_table(block.frame.head(TABLE_ROWS))
+        return {
+            "kind": "table",
+            "title": block.title,
+            "folded": block.folded,
+            "header": list(map(heading, text.columns)),
+            "wordy": [is_wordy(column.tolist()) for _, column in text.items()],
+            "rows": text.to_numpy().tolist(),
+            "more": len(block.frame) - len(text),
+        }
+    if isinstance(block, Grid):
+        if block.values.size <= GRID_CELLS:
+            return _grid(block)
+        from didnb.display.heatmap import heat_map
+
+        block = Picture(
+            partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}"
+        )
+    figure = block.draw()
+    source = "data:image/png;base64," + base64.b64encode(figure.png()).decode()
+    spots = figure.placed_spots() if interactive else []
+    return {"kind": "picture", "source": source, "alt": block.alt, "width": figure.css_width, "spots": spots}
+
+
+def _tint(value: float, limit: float) -> str:
+    """A translucent colour, so that the theme's own text stays legible on it in light and dark."""
+    red, green, blue = (int((POSITIVE if value > 0 else NEGATIVE)[i : i + 2], 16) for i in (1, 3, 5))
+    return f"rgba({red},{green},{blue},{0.72 * min(abs(value) / limit, 1):.2f})"
+
+
+def _grid(grid: Grid) -> dict[str, Any]:
+    limit, number = colour_limit(grid.values), format_for(grid.values)
+    treated = np.pad(grid.treated, 1)  # so that every cell has neighbours
+    treated[-1] = treated[-2]
+    rows = []
+    for i, label in enumerate(grid.rows):
+        cells = []
+        for j, value in enumerate(grid.values[i].tolist()):
+            on, marked = treated[i + 1, j + 1], grid.marked is not None and bool(grid.marked[i, j])
+            word = grid.words.get((i, j))
+            classes = {
+                "lead": grid.faint is not None and grid.faint[i, j],
+                "word": word is not None,
+                "mark": marked,
+                "riser": on and not treated[i + 1, j],
+                "tread": on and not treated[i + 2, j + 1],
+            }
+            filled = word is not None or not np.isnan(value)
+            cells.append(
+                {
+                    "text": word if word is not None else number(value) + "*" * marked,
+                    "classes": " ".join(name for name, applies in classes.items() if applies),
+                    "tint": _tint(value, limit) if filled and word is None else "",
+                    "tip": grid.describe(i, j) if grid.describe and filled else "",
+                    "key": f"{i},{j}",
+                }
+            )
+        rows.append(
+            {"label": label, "detail": grid.row_details[i] if grid.row_details else "", "cells": cells}
+        )
+    scale = [_tint(limit * step / 4, limit) for step in range(-4, 5)]
+    return {
+        "kind": "grid",
+        "grid": grid,
+        "rows": rows,
+        "scale": scale,
+        "low": number(-limit),
+        "high": number(limit),
+    }

@@ -1,0 +1,145 @@
+"""Estimates as points with bars: event studies, aggregations and the panels of cohorts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.transforms import blended_transform_factory
+
+from didnb.arrays import Array, Vector
+from didnb.display.numbers import format_for, percent
+from didnb.display.palette import AMBER, BLUE, GREEN, INK, MARKERS, MUTED, ORANGE, RULE, SERIES
+
+Entries = list[tuple[Artist, str]]
+ROLES: dict[str, dict[str, Any]] = {
+    "Lead": {"color": ORANGE, "marker": "o", "markerfacecolor": "white"},
+    "Anticipation": {"color": AMBER, "marker": "s"},
+    "Effect": {"color": BLUE, "marker": "o"},
+    "Reference": {"color": MUTED, "marker": "D", "markerfacecolor": "white"},
+}
+
+
+def roles_of(event_time: Vector, is_reference: Array, anticipation: float) -> Array:
+    by_time = np.select([event_time >= 0, event_time >= -anticipation], ["Effect", "Anticipation"], "Lead")
+    return np.where(is_reference, "Reference", by_time)
+
+
+def whiskers(
+    ax: Axes, x: Vector, table: pd.DataFrame, scale: float = 1.0, bands: bool = True, **style: Any
+) -> Artist:
+    """Points, with a thick bar for the pointwise interval and a thin one for the simultaneous band."""
+    for kind, width, alpha in [("band", 1.1, 1.0), ("conf", 5.0, 0.4)] if bands else [("conf", 1.6, 1.0)]:
+        if f"{kind}_low" in table:
+            ends = np.column_stack([table[f"{kind}_low"], table[f"{kind}_high"], np.full(len(x), np.nan)])
+            line = {"linewidth": width * scale, "alpha": alpha, "solid_capstyle": "butt"}
+            ax.plot(np.repeat(x, 3), ends.ravel(), color=style["color"], **line)
+    size = (4.5 if style["marker"] == "D" else 6) * scale
+    return ax.plot(
+        x,
+        table["estimate"].to_numpy(),
+        linestyle="",
+        markersize=size,
+        markeredgewidth=1.2 * scale,
+        zorder=4,
+        **style,
+    )[0]
+
+
+def by_role(ax: Axes, x: Vector, table: pd.DataFrame, roles: Array, room: int = 36) -> Entries:
+    ax.axhline(0, color=INK, linewidth=0.8)
+    scale = float(np.clip(room / max(len(x), 1), 0.35, 1))
+    return [
+        (whiskers(ax, x[roles == role], table[roles == role], scale, **style), role)
+        for role, style in ROLES.items()
+        if (roles == role).any()
+    ]
+
+
+def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]]) -> Entries:
+    """Several sets of estimates side by side, each with its pointwise intervals."""
+    ax.axhline(0, color=INK, linewidth=0.8)
+    positions = np.unique(np.concatenate([x for x, _ in series.values()]))
+    step = 0.64 * (np.diff(positions).min() if len(positions) > 1 else 1) / len(series)
+    scale = float(np.clip(70 / (len(positions) * len(series)), 0.35, 0.85))
+    entries: Entries = []
+    for i, (name, (x, table)) in enumerate(series.items()):
+        style = {"color": SERIES[i % len(SERIES)], "marker": MARKERS[(i + i // len(SERIES)) % len(MARKERS)]}
+        entries.append(
+            (whiskers(ax, x + step * (i - (len(series) - 1) / 2), table, scale, bands=False, **style), name)
+        )
+    return entries
+
+
+def bar_key(level: float) -> Entries:
+    return [
+        (
+            Line2D([], [], color=MUTED, linewidth=5, alpha=0.4, solid_capstyle="butt"),
+            f"{percent(level)} pointwise",
+        ),
+        (Line2D([], [], color=MUTED, linewidth=1.1), f"{percent(level)} simultaneous"),
+    ]
+
+
+def overall_strip(ax: Axes, start: float, stop: float, estimate: float, low: float, high: float) -> Entries:
+    if np.isnan(estimate):
+        return []
+    ax.fill_between([start, stop], low, high, color=BLUE, alpha=0.09, linewidth=0)
+    line = ax.plot([start, stop], [estimate] * 2, color=BLUE, linewidth=1.1, linestyle=(0, (4, 2)))[0]
+    handle: Any = (Patch(color=BLUE, alpha=0.09, linewidth=0), line)
+    return [(handle, f"Overall {format_for([estimate, low, high])(estimate)}")]
+
+
+def truth_marks(ax: Axes, x: Vector, truth: Vector) -> Entries:
+    style: dict[str, Any] = {
+        "marker": "x",
+        "markersize": 6,
+        "markeredgewidth": 1.4,
+        "linewidth": 0.8,
+        "linestyle": ":",
+    }
+    return [(ax.plot(x, truth, color=GREEN, zorder=5, **style)[0], "Truth")]
+
+
+def adoption_line(ax: Axes, x: Vector, start: float) -> float:
+    """A line between the last position before `start` and the first from it on. Returns where it is."""
+    before, after = x[x < start], x[x >= start]
+    if not (len(before) and len(after)):
+        return float(x.min() - 0.5 * spacing(x))
+    at = float(before.max() + after.min()) / 2
+    ax.axvline(at, color=MUTED, linewidth=0.8, linestyle=":")
+    return at
+
+
+def spacing(x: Vector) -> float:
+    return float(np.diff(x).min()) if len(x) > 1 else 1.0
+
+
+def counts_strip(ax: Axes, x: Vector, counts: Sequence[int] | Array, name: str) -> None:
+    """Along the foot of the axes, how many cohorts stand behind each point."""
+    low, high = ax.get_ylim()
+    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    ax.set_yticks(ticks)
+    ax.set_ylim(low - 0.13 * (high - low), high)
+    along = blended_transform_factory(ax.transData, ax.transAxes)
+    heights = 0.09 * np.asarray(counts) / max(counts)
+    edges = np.column_stack([x - 0.42 * spacing(x), x + 0.42 * spacing(x)]).repeat(2, axis=1).ravel()
+    ax.fill(edges, np.outer(heights, [0, 1, 1, 0]).ravel(), color=RULE, linewidth=0, transform=along)
+    every = -(-len(x) // 36)
+    for at, count in zip(x[::every], counts[::every], strict=True):
+        ax.text(
+            at,
+            0.012,
+            str(count),
+            transform=along,
+            ha="center",
+            va="bottom",
+            fontsize=7.5,
+            color=INK,
+            in_layout=False,
+        )
+    ax.text(-0.008, 0.012, name, transform=ax.transAxes, ha="right", va="bottom", fontsize=7.5, color=MUTED)

@@ -1,0 +1,48 @@
+"""How didnb refuses and warns."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class DidError(ValueError):
+    """Input that didnb cannot use. The message gives the cause and the remedy.
+
+    `field` is the `Spec` field concerned, if there is one, so that a form can put the message beside it.
+    """
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class DidWarning(UserWarning):
+    """The sample was changed before estimation. The result's `.notes` say how."""
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """' Did you mean `x`?' for the nearest known word, or nothing if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(str(word).casefold()[:200], by_folded, n=1)
+    return f" Did you mean `{by_folded[nearest[0]]}`?" if nearest else ""
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices)
+        raise DidError(f"`{name}` must be one of {listed}, not {value!r}.{suggestion(value, choices)}", name)
+    return value
+
+
+def require_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise DidError(f"`{name}` must be a number, not {value!r}.", name)
+    return float(value)
+
+
+def require_integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise DidError(f"`{name}` must be a whole number from {low:,} to {high:,}, not {value!r}.", name)
+    return int(value)

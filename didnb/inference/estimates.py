@@ -1,0 +1,149 @@
+"""Estimates with their standard errors, intervals and simultaneous bands."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.sparse import csr_array
+
+from didnb.arrays import Array, Index, Mask, Matrix, Sparse, Vector
+from didnb.inference.noise import SLAB, Noise, square_root
+
+MANY = 600  # estimates, beyond which their covariance is not formed and fewer draws will do
+NORMAL_DRAWS = 10_000
+FEWER_NORMAL_DRAWS = 1_000
+NORMAL_IQR = 1.3489795003921634
+
+
+def sparse_identity(size: int, columns: int | None = None) -> Sparse:
+    return csr_array((np.ones(size), np.arange(size), np.arange(size + 1)), shape=(size, columns or size))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Estimates whose errors are `loading` times the errors of the basic quantities in `noise`.
+
+    A value is NaN if it could not be estimated. Intervals are normal, or Student's t if `df` is given.
+    """
+
+    value: Vector
+    loading: Sparse
+    noise: Noise
+    level: float = 0.95
+    seed: int = 0
+    df: int | None = None
+
+    def derived(self, value: Vector, loading: Sparse) -> "Estimates":
+        return dataclasses.replace(self, value=value, loading=csr_array(loading))
+
+    def combine(self, weights: Matrix | Sparse) -> "Estimates":
+        """Weighted sums, one for each row of fixed weights."""
+        weights = csr_array(weights)
+        return self.derived(weights @ self.value, weights @ self.loading)
+
+    def take(self, which: Index | Mask) -> "Estimates":
+        rows = np.arange(len(self.value))[which]
+        return self.derived(self.value[rows], self.loading[rows])
+
+    @cached_property
+    def analytic_error(self) -> Vector:
+        """NaN where there is no estimate or no variation, as in a reference period."""
+        variance = self.noise.variances(self.loading)
+        return np.where((variance > 0) & ~np.isnan(self.value), np.sqrt(variance), np.nan)
+
+    @cached_property
+    def std_error(self) -> Vector:
+        if self.noise.bootstrap is None:
+            return self.analytic_error
+        spread = np.empty(len(self.value))
+        for rows, draws in self._draws(self.noise.bootstrap):
+            low, high = _quartiles(draws)
+            spread[rows] = (high - low) / NORMAL_IQR  # Algorithm 1, step 4
+        with np.errstate(invalid="ignore"):
+            return np.where(spread > 1e-5 * self.analytic_error, spread, np.nan)
+
+    def covariance(self) -> Matrix:
+        """The analytic covariance: NaN for what was not estimated, zero for a reference period."""
+        covariance = self.noise.covariance(self.loading)
+        for unknown, fill in ((np.isnan(self.analytic_error), 0.0), (np.isnan(self.value), np.nan)):
+            covariance[unknown, :] = covariance[:, unknown] = fill
+        return covariance
+
+    @property
+    def pointwise_critical_value(self) -> float:
+        tail = (1 + self.level) / 2
+        return float(special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail))
+
+    @cached_property
+    def critical_value(self) -> float:
+        """The quantile of the largest absolute t statistic, and never below the pointwise value."""
+        live = ~np.isnan(self.std_error)
+        if live.sum() < 2:
+            return self.pointwise_critical_value
+        rng = np.random.default_rng(self.seed)
+        if self.noise.bootstrap is None and live.sum() <= MANY:
+            spread = self.std_error[live]
+            root = square_root(
+                self.noise.covariance(self.loading[np.flatnonzero(live)]) / np.outer(spread, spread)
+            )
+            normal = rng.standard_normal((len(root), NORMAL_DRAWS), dtype=np.float32)
+            largest = np.abs(root.astype(np.float32) @ normal).max(axis=0).astype(float)
+        else:
+            basic = (
+                self.noise.normal_draws(FEWER_NORMAL_DRAWS, rng)
+                if self.noise.bootstrap is None
+                else self.noise.bootstrap
+            )
+            largest, scale = np.zeros(basic.shape[1]), np.where(live, self.std_error, np.inf)
+            for rows, draws in self._draws(basic):
+                largest = np.maximum(largest, (np.abs(draws) / scale[rows, None]).max(axis=0))
+        if self.df is not None:
+            largest /= np.sqrt(rng.chisquare(self.df, len(largest)) / self.df)
+        return max(float(np.quantile(largest, self.level)), self.pointwise_critical_value)
+
+    def _draws(self, basic: Array) -> Iterator[tuple[slice, Matrix]]:
+        step = max(SLAB // basic.shape[1], 1)
+        for start in range(0, len(self.value), step):
+            rows = slice(start, start + step)
+            yield rows, (self.loading if step >= len(self.value) else self.loading[rows]) @ basic
+
+    def columns(self) -> dict[str, Vector]:
+        """The columns that every table of estimates has."""
+        value, error = self.value, self.std_error
+        pointwise, band = self.pointwise_critical_value * error, self.critical_value * error
+        size = -np.abs(value / error)
+        return {
+            "estimate": value,
+            "std_error": error,
+            "conf_low": value - pointwise,
+            "conf_high": value + pointwise,
+            "band_low": value - band,
+            "band_high": value + band,
+            "p_value": 2 * (special.ndtr(size) if self.df is None else special.stdtr(self.df, size)),
+        }
+
+    def single(self, row: int = 0) -> "Estimate":
+        columns = (self if len(self.value) == 1 else self.take(np.array([row]))).columns()
+        return Estimate(*(float(columns[field.name][0]) for field in dataclasses.fields(Estimate)))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One effect, with its standard error, pointwise interval and two-sided p-value."""
+
+    estimate: float
+    std_error: float
+    conf_low: float
+    conf_high: float
+    p_value: float
+
+    def __repr__(self) -> str:
+        return f"Estimate({', '.join(f'{name}={value:.4g}' for name, value in dataclasses.asdict(self).items())})"
+
+
+def _quartiles(draws: Matrix) -> tuple[Vector, Vector]:
+    ordered, count = np.sort(draws, axis=1), draws.shape[1]
+    return ordered[:, -(-count // 4) - 1], ordered[:, -(-3 * count // 4) - 1]

@@ -1,0 +1,125 @@
+"""The joint sampling error of a set of basic quantities, of which every estimate is a linear function."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from didnb.arrays import Array, Index, Matrix, Sparse, Vector
+from didnb.inference.multipliers import Multipliers
+
+SLAB = 4_000_000  # numbers in a temporary array
+
+
+def square_root(covariance: Matrix) -> Matrix:
+    """A matrix R with R R' = covariance, which changes only a little when the covariance does."""
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(spread > 0, spread, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    return np.asarray(spread[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T))
+
+
+@dataclass
+class Part:
+    """What some clusters add to the covariance of the quantities in `columns`.
+
+    `matrix` is their influence (quantities × clusters) or, where that is smaller, its square.
+    """
+
+    columns: Index
+    matrix: Matrix
+    squared: bool = False
+
+    def square(self) -> Matrix:
+        return self.matrix if self.squared else self.matrix @ self.matrix.T
+
+    def add(self, influence: Matrix) -> None:
+        if self.squared or self.matrix.shape[1] + influence.shape[1] > len(self.columns):
+            self.matrix, self.squared = self.square() + influence @ influence.T, True
+        else:
+            self.matrix = np.hstack([self.matrix, influence])
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A covariance kept as a sum of parts, so that neither units × cells nor cells × cells need be formed.
+
+    A `loading` is a sparse matrix, estimates × basic quantities. `floor` is the standard error below which
+    only rounding is left.
+    """
+
+    size: int
+    parts: tuple[Part, ...]
+    floor: float = 0.0
+    bootstrap: Matrix | None = None  # quantities × draws
+
+    @classmethod
+    def of(cls, covariance: Matrix, floor: float = 0.0) -> "Noise":
+        return cls(len(covariance), (Part(np.arange(len(covariance)), covariance, squared=True),), floor)
+
+    @classmethod
+    def accumulate(
+        cls,
+        blocks: Iterable[tuple[Index, Matrix]],
+        size: int,
+        floor: float,
+        multipliers: Multipliers | None = None,
+    ) -> "Noise":
+        """Add up blocks of (quantities, their influence × clusters) without keeping the blocks."""
+        parts: list[Part] = []
+        whole: Matrix | None = None
+        draws = None if multipliers is None else np.zeros((size, multipliers.draws))
+        for columns, influence in blocks:
+            if multipliers is not None and draws is not None:
+                draws[columns] += multipliers.perturb(influence)
+            if not (parts and np.array_equal(parts[-1].columns, columns)):
+                if sum(part.matrix.size for part in parts) > 2 * size**2:
+                    whole, parts = _folded(parts, whole, size), []
+                parts.append(Part(columns, np.empty((len(columns), 0))))
+            parts[-1].add(influence)
+        if whole is not None:
+            parts = [Part(np.arange(size), _folded(parts, whole, size), squared=True)]
+        return cls(size, tuple(parts), floor, draws)
+
+    def _each(self, loading: Sparse) -> Iterator[tuple[Part, Sparse]]:
+        if loading.shape[0] * self.size < 200_000:
+            dense = loading.toarray()
+            return ((part, dense[:, part.columns]) for part in self.parts)
+        by_column = loading.tocsc()
+        return ((part, by_column[:, part.columns].tocsr()) for part in self.parts)
+
+    def variances(self, loading: Sparse) -> Vector:
+        """The diagonal of `covariance`, with zero where all that is left is rounding."""
+        total, gross = np.zeros(loading.shape[0]), np.zeros(loading.shape[0])
+        for part, weights in self._each(loading):
+            own = np.diag(part.matrix) if part.squared else np.einsum("ij,ij->i", part.matrix, part.matrix)
+            gross += (weights * weights) @ own
+            step = max(SLAB // max(part.matrix.shape[1], 1), 1)
+            for start in range(0, len(total), step):
+                some = weights if step >= len(total) else weights[start : start + step]
+                product = some @ part.matrix
+                total[start : start + step] += ((some if part.squared else product) * product).sum(axis=1)
+        least = 1e-13 * gross + self.floor**2 * (loading * loading).sum(axis=1)
+        return np.where(total > least, total, 0.0)
+
+    def covariance(self, loading: Sparse) -> Matrix:
+        total = np.zeros((loading.shape[0],) * 2)
+        for part, weights in self._each(loading):
+            product = weights @ part.matrix
+            total += (weights if part.squared else product) @ product.T
+        return (total + total.T) / 2
+
+    def normal_draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Quantities × count, drawn from the normal distribution with this covariance."""
+        draws = np.zeros((self.size, count))
+        for part in self.parts:
+            root = square_root(part.matrix) if part.squared else part.matrix
+            draws[part.columns] += root @ rng.standard_normal((root.shape[1], count))
+        return draws
+
+
+def _folded(parts: list[Part], whole: Matrix | None, size: int) -> Matrix:
+    whole = np.zeros((size, size)) if whole is None else whole
+    for part in parts:
+        whole[np.ix_(part.columns, part.columns)] += part.square()
+    return whole

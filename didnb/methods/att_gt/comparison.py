@@ -1,0 +1,173 @@
+"""One comparison of a cohort with its controls, and its influence function.
+
+Every estimator of Callaway and Sant'Anna (2021) is built from one piece, the mean that a sample would have
+with the cohort's covariates:
+
+    m = x̄'β + Σ ω (y - x'β),
+
+where x̄ is the cohort's mean covariates, β is the sample's regression (or zero), and ω is its weights (times
+the propensity odds, or not), summing to one. In a panel, y is the change in the outcome and the estimate is
+the cohort's mean less the controls' m (equations 4.1 to 4.3). In cross-sections it is that difference in
+the cell's period less the same in its base period (Appendix B).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from didnb.arrays import Array, Matrix, Vector
+from didnb.inference.linear import span
+from didnb.methods.att_gt.propensity import LINKS, Propensity, fit_propensity
+from didnb.methods.att_gt.samples import Sample
+from didnb.methods.att_gt.solution import NotIdentified
+from didnb.spec import Spec
+
+SIGNS = (1.0, -1.0)
+
+
+@dataclass(frozen=True)
+class AdjustedMean:
+    """The m above, for several outcomes at once."""
+
+    value: Vector
+    total: float  # of the weights, before they are scaled to sum to one
+    residual_mean: Vector
+    slopes: Matrix | None  # β', outcomes × covariates
+    lever: Vector | None  # how a row's pull on β reaches m
+    tilt: Matrix  # how m moves with the propensity coefficients, outcomes × covariates
+
+    @classmethod
+    def fit(
+        cls, sample: Sample, target: Vector, inverse_gram: Matrix | None, score: Propensity | None
+    ) -> "AdjustedMean":
+        weight = sample.w if score is None else sample.w * score.odds(sample)
+        total = float(weight.sum())
+        weight = weight / total
+        residual, slopes, lever, fitted = sample.y, None, None, 0.0
+        if inverse_gram is not None:
+            slopes = (sample.y @ (sample.x * sample.w).T) @ inverse_gram
+            residual = sample.y - slopes @ sample.x
+            lever, fitted = inverse_gram @ (target - sample.x @ weight), slopes @ target
+        residual_mean = residual @ weight
+        tilt = np.zeros((len(residual), len(target)))
+        if score is not None:
+            pull = sample.x * (weight * score.log_odds_slope(sample))
+            tilt = residual @ pull.T - np.outer(residual_mean, pull.sum(axis=1))
+        return cls(fitted + residual_mean, total, residual_mean, slopes, lever, tilt)
+
+    def influence(self, sample: Sample, score: Propensity | None) -> Matrix:
+        """Outcomes × rows, for rows of the sample that was averaged."""
+        weight = (sample.w if score is None else sample.w * score.odds(sample)) / self.total
+        if self.slopes is None or self.lever is None:
+            return np.asarray((sample.y - self.residual_mean[:, None]) * weight)
+        influence = sample.y - self.slopes @ sample.x
+        influence *= weight + sample.w * (self.lever @ sample.x)
+        influence -= self.residual_mean[:, None] * weight
+        return influence
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The fitted models for a group of cells. `treated` and `controls` have one mean for each wave."""
+
+    treated: Sequence[AdjustedMean]
+    controls: Sequence[AdjustedMean]
+    score: Propensity | None
+    target: Vector
+    target_weight: float
+    redundant: Matrix  # directions in which the covariates do not vary here
+
+    @classmethod
+    def fit(
+        cls, treated: Sequence[Sample], controls: Sequence[Sample], spec: Spec, start: Vector | None = None
+    ) -> "Comparison":
+        treated_grams, control_grams = ([(s.x * s.w) @ s.x.T for s in side] for side in (treated, controls))
+        cohort = np.sum(treated_grams, axis=0)
+        target = cohort[0] / cohort[0, 0]
+        basis, redundant = span(cohort + np.sum(control_grams, axis=0))
+        adjusts = basis.shape[1] > 1
+
+        def inverses(
+            side: Sequence[Sample], grams: Sequence[Matrix], who: str, wanted: bool
+        ) -> list[Matrix | None]:
+            return [
+                _inverse(gram, len(s.w), cohort, who) if wanted else None
+                for s, gram in zip(side, grams, strict=True)
+            ]
+
+        on_controls = inverses(controls, control_grams, "comparison", adjusts and spec.estimator != "ipw")
+        on_treated = inverses(
+            treated, treated_grams, "treated", adjusts and spec.estimator == "dr" and len(treated) > 1
+        )
+        score = None
+        if adjusts and spec.estimator != "reg":
+            score = fit_propensity(treated, controls, basis, LINKS[spec.link], start)
+            if min(float(s.w @ score.odds(s)) for s in controls) < 1e-8 * cohort[0, 0]:
+                raise NotIdentified(
+                    "in one period, no comparison units resemble the cohort in {}",
+                    score.coefficients[:, None],
+                )
+        return cls(
+            [
+                AdjustedMean.fit(s, target, inverse, None)
+                for s, inverse in zip(treated, on_treated, strict=True)
+            ],
+            [
+                AdjustedMean.fit(s, target, inverse, score)
+                for s, inverse in zip(controls, on_controls, strict=True)
+            ],
+            score,
+            target,
+            float(cohort[0, 0]),
+            redundant,
+        )
+
+    def _difference(self, part: Callable[[AdjustedMean], Array | None]) -> Array:
+        """Treated less controls, in the first wave less the second, of some part of the means."""
+        total: Array = np.zeros(())
+        for side, means in zip(SIGNS, (self.treated, self.controls), strict=True):
+            for wave, mean in zip(SIGNS, means, strict=False):
+                if (value := part(mean)) is not None:
+                    total = total + side * wave * value
+        return total
+
+    @property
+    def value(self) -> Vector:
+        return self._difference(lambda mean: mean.value)
+
+    @cached_property
+    def _slopes(self) -> Matrix:
+        return self._difference(lambda mean: mean.slopes)
+
+    @cached_property
+    def _tilt(self) -> Matrix:
+        return self._difference(lambda mean: mean.tilt)
+
+    def influence(self, sample: Sample, treated: bool, wave: int) -> Matrix:
+        """Cells × rows: what each row adds to the error of the estimate (equation 4.4, over n)."""
+        influence = (self.treated if treated else self.controls)[wave].influence(
+            sample, None if treated else self.score
+        )
+        if treated == bool(wave):
+            np.negative(influence, out=influence)
+        if treated and self._slopes.ndim:  # through x̄
+            influence += self._slopes @ ((sample.x - self.target[:, None]) * (sample.w / self.target_weight))
+        if self.score is not None:  # through the propensity coefficients
+            influence += (self._tilt @ self.score.inverse_information) @ (
+                sample.x * self.score.residual(sample, treated)
+            )
+        return influence
+
+
+def _inverse(gram: Matrix, rows: int, cohort: Matrix, who: str) -> Matrix:
+    """The inverse Gram matrix of a regression, provided that it can predict for the whole cohort."""
+    basis, constant = span(gram)
+    if basis.shape[1] > 1 and rows <= basis.shape[1]:
+        raise NotIdentified(f"there are too few {who} units ({rows}) for a regression on the covariates")
+    beyond = constant.T @ cohort @ constant
+    if np.trace(beyond) > 1e-8 * np.trace(cohort):
+        reason = f"the {who} units of a period do not vary in {{}} as the cohort does (separation)"
+        raise NotIdentified(reason, constant @ beyond)
+    return basis @ basis.T

@@ -1,0 +1,108 @@
+"""Estimate every cell of a panel."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from didnb.arrays import Mask
+from didnb.data.cautions import small_samples, unused, varying_inputs
+from didnb.data.panel import Panel
+from didnb.errors import DidError
+from didnb.inference.estimates import Estimates
+from didnb.inference.multipliers import Multipliers
+from didnb.inference.noise import Noise
+from didnb.methods.att_gt import plain
+from didnb.methods.att_gt.adjusted import solve_adjusted
+from didnb.methods.att_gt.cells import Cells, plan_cells
+from didnb.methods.att_gt.samples import is_paired
+from didnb.methods.common import no_variation, rounding_floor
+from didnb.notes import Note, counted, show, some
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The cells of a panel. Basic quantity g of `estimates` is the total weight of cohort g."""
+
+    panel: Panel
+    cells: Cells
+    estimates: Estimates
+    reasons: dict[int, str]
+    notes: tuple[Note, ...]
+
+    @property
+    def estimated(self) -> Mask:
+        return ~np.isnan(self.estimates.value)
+
+
+def fit_cells(panel: Panel) -> Fit:
+    spec, cells = panel.spec, plan_cells(panel)
+    notes = [*panel.notes, *small_samples(panel), *_choices_not_used(panel), *_changing_inputs(panel)]
+    value, loading, blocks, reasons, model_notes = (
+        plain.solve_plain if plain.applies(panel) else solve_adjusted
+    )(panel, cells)
+    failed = np.isin(np.arange(len(cells)), list(reasons))
+    # A reference period means nothing in a cohort that has no estimate.
+    for k in np.flatnonzero(
+        cells.is_reference & ~np.isin(cells.cohort, cells.cohort[~failed & ~cells.is_reference])
+    ):
+        failed[k], reasons[int(k)] = (
+            True,
+            reasons[int(np.flatnonzero(failed & (cells.cohort == cells.cohort[k]))[0])],
+        )
+    notes += [*model_notes, *_failures(panel, cells, reasons)]
+    if failed.all():
+        told = [
+            note.text for note in (*_failures(panel, cells, reasons), *(n for n in notes if n.changes_sample))
+        ]
+        raise DidError(
+            " ".join(["No cell can be estimated.", *told[:6]]),
+            "covariates" if spec.covariates else "comparison",
+        )
+    if failed.any():
+        value[failed], loading = np.nan, (diags_array((~failed).astype(float)) @ loading).tocsr()
+    multipliers = (
+        Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
+    )
+    noise = Noise.accumulate(blocks, loading.shape[1], rounding_floor(panel), multipliers)
+    estimates = Estimates(value, loading, noise, spec.level, spec.seed)
+    notes += no_variation(estimates, cells.is_reference, "cell")
+    return Fit(panel, cells, estimates, reasons, tuple(notes))
+
+
+def _choices_not_used(panel: Panel) -> Iterator[Note]:
+    spec = panel.spec
+    if spec.inference == "analytic":
+        yield from unused(spec, ("draws", "multiplier"), 'it applies to `inference="bootstrap"`')
+    if spec.covariates is None:
+        yield from unused(spec, ("estimator", "link"), "without covariates, all the estimators are the same")
+    elif spec.estimator == "reg":
+        yield from unused(spec, ("link",), "outcome regression has no propensity score")
+    if spec.unit is None:
+        yield from unused(spec, ("unbalanced",), "the data are repeated cross-sections")
+    elif panel.is_balanced:
+        yield from unused(spec, ("unbalanced",), "the panel is balanced")
+
+
+def _changing_inputs(panel: Panel) -> Iterator[Note]:
+    paired = "Each cell takes its value from the earlier of the cell's two periods."
+    return varying_inputs(panel, paired if is_paired(panel) else "Each row keeps its own value.")
+
+
+def _failures(panel: Panel, cells: Cells, reasons: dict[int, str]) -> Iterator[Note]:
+    by_reason = defaultdict(list)
+    for cell, reason in sorted(reasons.items()):
+        by_reason[reason].append(cell)
+    field = "covariates" if panel.variables else "unbalanced"
+    for reason, failed in list(by_reason.items())[:5]:
+        cohorts = [show(panel.cohort_labels[g]) for g in np.unique(cells.cohort[failed])]
+        text = f"No estimate for {counted(len(failed), 'cell')} of cohort{'s' * (len(cohorts) > 1)} {some(cohorts)}: {reason}."
+        yield Note(text, field, len(failed))
+    if others := sum(map(len, list(by_reason.values())[5:])):
+        yield Note(
+            f"No estimate for {counted(others, 'other cell')}: see the table's `reason` column.",
+            field,
+            others,
+        )

@@ -1,0 +1,158 @@
+"""`att_gt` and its result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Label
+from didnb.data.build import build_panel
+from didnb.data.cautions import warn_of_changes
+from didnb.display.page import Page
+from didnb.errors import require_number
+from didnb.inference.estimates import Estimate
+from didnb.inference.wald import wald
+from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_study
+from didnb.methods.att_gt.engine import Fit, fit_cells
+from didnb.methods.att_gt.views import cell_grid, plot_cells
+from didnb.methods.common import cell_keys
+from didnb.methods.effects import Aggregation
+from didnb.methods.event_study import EventStudy
+from didnb.methods.pretest import Pretest
+from didnb.methods.result import Result
+from didnb.methods.truth import true_at
+from didnb.methods.wording import att_gt_setting, effect_headline, effect_sentence
+from didnb.spec import Spec, SpecFields, resolve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "AttGT":
+    """The average effect on each cohort g in each period t: Callaway and Sant'Anna (2021).
+
+    Each cell is a two-by-two difference-in-differences between the cohort and units that are untreated
+    in both of its periods, adjusted for covariates if there are any.
+    """
+    fit = fit_cells(build_panel(data, resolve(spec, changes)))
+    warn_of_changes(fit.notes)
+    return AttGT(spec=fit.panel.spec, notes=fit.notes, _fit=fit)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AttGT(Result):
+    """ATT(g,t) for every cohort and period. `.aggregate` averages the cells."""
+
+    _fit: Fit
+
+    @overload
+    def aggregate(self, kind: Literal["event"], **window: Any) -> EventStudy: ...
+    @overload
+    def aggregate(self, kind: str = ..., **window: Any) -> Aggregation: ...
+    def aggregate(  # type: ignore[misc]
+        self,
+        kind: str = "cohort",
+        *,
+        min_event: float | None = None,
+        max_event: float | None = None,
+        balance: float | None = None,
+        cohorts: Iterable[Label] | None = None,
+    ) -> Aggregation:
+        """Average the cells: "simple", or by "cohort", "event" time, "calendar" period or "cumulative".
+
+        `min_event` and `max_event` limit the event times, and `cohorts` the cohorts. `balance=e` keeps the
+        cohorts that are seen through event time e, and stops there, so that the same ones stand behind
+        every effect.
+        """
+        return aggregate(self._fit, kind, Window(min_event, max_event, balance, as_labels(cohorts)))
+
+    def pretest(self, min_event: float | None = None) -> Pretest:
+        """Wald test that the leads, from event time `min_event` on, are all zero."""
+        fit, cells = self._fit, self._fit.cells
+        earliest = -np.inf if min_event is None else require_number("min_event", min_event)
+        test = wald(
+            fit.estimates.take(
+                cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
+            )
+        )
+        tested = "leads"
+        if test.reason and test.df:
+            pooled = event_study(fit, Window()).pretest(min_event)
+            reason = test.reason + (f"; and in the event study, {pooled.reason}" if pooled.reason else "")
+            test, tested = (
+                type(test)(pooled.statistic, pooled.df, pooled.p_value, reason),
+                "event-study leads",
+            )
+        return Pretest._from(
+            test,
+            spec=self.spec,
+            notes=self.notes,
+            _tested=tested,
+            _subtitle=att_gt_setting(fit.panel).subtitle,
+        )
+
+    @cached_property
+    def _by_cohort(self) -> Aggregation | None:
+        fit = self._fit
+        return self.aggregate("cohort") if (fit.estimated & (fit.cells.event_time >= 0)).any() else None
+
+    @cached_property
+    def _pretest(self) -> Pretest:
+        return self.pretest()
+
+    @property
+    def overall(self) -> Estimate:
+        """The effect averaged within each cohort and then over cohorts by size (equation 3.11)."""
+        return Estimate(*[np.nan] * 5) if self._by_cohort is None else self._by_cohort.overall
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The analytic covariance of the cells."""
+        index = pd.MultiIndex.from_frame(self._table[["cohort", "time"]])
+        return pd.DataFrame(self._fit.estimates.covariance(), index=index, columns=index)
+
+    def _tabulate(self) -> pd.DataFrame:
+        fit = self._fit
+        reason = pd.Series([fit.reasons.get(k) for k in range(len(fit.cells))], dtype=object)
+        return pd.DataFrame(
+            cell_keys(fit.panel, fit.cells.cohort, fit.cells.period)
+            | fit.estimates.columns()
+            | {"reason": reason}
+        )
+
+    def _explain(self) -> list[str]:
+        averaged = "" if self._by_cohort is None else self._by_cohort._averaged
+        finding = effect_sentence(
+            averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption
+        )
+        effects = self._table[self._table.event_time >= 0].dropna(subset="band_low")
+        if len(effects):
+            clear = (
+                f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
+            )
+            finding += (
+                f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
+            )
+        return [finding, *self._pretest._explain()]
+
+    def _page(self) -> Page:
+        return Page(
+            f"Effect on {self.spec.outcome} by cohort and period",
+            att_gt_setting(self._fit.panel).subtitle,
+            [cell_grid(self._fit, self._table), *self._folded()],
+            effect_headline("Overall effect", self.overall, self.spec.level) + self._pretest._headlines(),
+            self.notes,
+        )
+
+    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
+        """One panel for each cohort, or a heat map if there are very many.
+
+        `ax` may be an array of Axes, one for each cohort, or a single one on which they are overlaid.
+        `truth` is data from `simulate`, whose true effects are drawn beside the estimates.
+        """
+        return plot_cells(
+            self._fit, self._table, ax, None if truth is None else true_at(truth, self.spec, self._table)
+        )

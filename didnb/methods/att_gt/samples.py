@@ -1,0 +1,159 @@
+"""The rows that enter a comparison: changes within units, or two cross-sections."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from didnb.arrays import Array, Index, Mask, Matrix, Vector
+from didnb.data.panel import Panel
+from didnb.inference.clusters import Units
+from didnb.inference.linear import independent
+
+
+class Sample(NamedTuple):
+    """The treated or the comparison rows of one wave. `at` is their units' place in the block."""
+
+    at: Units
+    y: Matrix  # cells × rows
+    x: Matrix  # covariates × rows, the intercept first
+    w: Vector
+
+
+class Group(NamedTuple):
+    """Cells that share their units, covariates and weights, and so one propensity score and factorisation."""
+
+    cells: Index
+    cohort: int
+    first_control: int
+    periods: Index
+    bases: Index
+
+    @property
+    def earlier(self) -> int:
+        return int(min(self.periods[0], self.bases[0]))
+
+
+class Basis(NamedTuple):
+    """Uncorrelated combinations of the covariates, in which the models are fitted."""
+
+    x: Array  # periods (or one) × (1 + combinations) × units
+    names: list[str]
+    recipe: Matrix  # combinations × standardised covariates
+    dropped: list[str]
+
+    def blame(self, direction: Matrix) -> list[str]:
+        """The covariates that weigh most in some directions (the columns) of this basis."""
+        weight = np.linalg.norm(self.recipe.T @ direction[1:], axis=1)
+        return [self.names[j] for j in np.argsort(-weight) if weight[j] >= 0.5 * weight.max()]
+
+
+def covariate_basis(panel: Panel) -> Basis:
+    if not panel.variables:
+        return Basis(np.ones((1, 1, panel.n_units)), [], np.empty((0, 0)), [])
+    varying = bool(panel.varying_covariates)
+    matrix, names = panel.covariates(by_row=varying)
+    x = np.ascontiguousarray(matrix.T)
+    size = np.abs(x).max(axis=1, keepdims=True, initial=1e-300)
+    x = (x - x.mean(axis=1, keepdims=True)) / size
+    gram = x @ x.T / x.shape[1]
+    spread = np.sqrt(np.diag(gram))
+    spread[spread < 1e-13] = np.inf  # constant, but for rounding
+    kept, factor = independent(gram / np.outer(spread, spread))
+    recipe = solve_triangular(factor, np.eye(len(kept)), lower=True) if len(kept) else factor
+    mixing = np.zeros((len(kept), len(names)))
+    mixing[:, kept] = recipe / spread[kept]
+    combined = np.zeros((1 + len(kept), len(panel.outcome) if varying else 1, panel.n_units))
+    combined[0] = 1
+    if varying and panel.seen is not None:
+        combined[1:, panel.seen] = mixing @ x
+    else:
+        np.matmul(mixing, x, out=combined[1:].reshape(len(kept), x.shape[1]))
+    dropped = [name for j, name in enumerate(names) if j not in kept]
+    return Basis(combined.transpose(1, 0, 2), [names[j] for j in kept], recipe, dropped)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some of a panel's units, still sorted by cohort."""
+
+    outcome: Matrix
+    weight: Matrix
+    x: Array
+    seen: Mask | None
+    period_of: Index | None
+    bounds: list[int]
+    paired: bool  # whether units are differenced, rather than pooled as cross-sections
+
+    @classmethod
+    def of(cls, panel: Panel, x: Array, units: Units = slice(None)) -> "Block":
+        return cls(
+            _columns(panel.outcome, units),
+            _columns(panel.weight, units),
+            _columns(x, units),
+            None if panel.seen is None else _columns(panel.seen, units),
+            None if panel.period_of is None else panel.period_of[units],
+            np.searchsorted(panel.cohort_of[units], np.arange(len(panel.cohorts) + 1)).tolist(),
+            is_paired(panel),
+        )
+
+    @cached_property
+    def _seen_at(self) -> dict[int, Index]:
+        return {}
+
+    def _spans(self, group: Group, treated: bool) -> list[list[int]]:
+        own = self.bounds[group.cohort : group.cohort + 2]
+        start, end = self.bounds[group.first_control], self.bounds[-1]
+        spans = [own] if treated else [[start, own[0]], [max(start, own[1]), end]]
+        return [span for span in spans if span[0] < span[1]]
+
+    def has(self, group: Group, treated: bool) -> bool:
+        return bool(self._spans(group, treated))
+
+    def waves(self, group: Group, treated: bool) -> list[Sample]:
+        """One wave of changes, or the cell's period followed by its base period."""
+        spans = self._spans(group, treated)
+        if self.paired:
+            return [self._changes(group, spans)]
+        return [self._levels(int(period), spans) for period in (group.periods[0], group.bases[0])]
+
+    def _changes(self, group: Group, spans: list[list[int]]) -> Sample:
+        at: Units = slice(*spans[0])
+        if len(spans) > 1 or self.seen is not None:
+            at = np.concatenate([np.arange(*span) for span in spans])
+            if self.seen is not None:
+                at = at[self.seen[group.periods[0], at] & self.seen[group.bases[0], at]]
+        w = _in(self.weight, group.earlier)[at]
+        change = np.empty((len(group.periods), len(w)))
+        for row, period, base in zip(change, group.periods, group.bases, strict=True):
+            np.subtract(self.outcome[period, at], self.outcome[base, at], out=row)
+        return Sample(at, change, _columns(_in(self.x, group.earlier), at), w)
+
+    def _levels(self, period: int, spans: list[list[int]]) -> Sample:
+        if period not in self._seen_at:
+            self._seen_at[period] = np.flatnonzero(
+                self.period_of == period if self.seen is None else self.seen[period]
+            )
+        present = self._seen_at[period]
+        at = np.concatenate([present[slice(*present.searchsorted(span))] for span in spans])
+        return Sample(
+            at,
+            _in(self.outcome, period)[None, at],
+            _columns(_in(self.x, period), at),
+            _in(self.weight, period)[at],
+        )
+
+
+def is_paired(panel: Panel) -> bool:
+    return panel.is_balanced or (panel.period_of is None and panel.spec.unbalanced == "pairs")
+
+
+def _in(values: Array, period: int) -> Array:
+    return np.asarray(values[period if len(values) > 1 else 0])
+
+
+def _columns(values: Array, at: Units) -> Array:
+    # Plain indexing by an array would put the units' axis first in memory.
+    return values[..., at] if isinstance(at, slice) else values.take(at, axis=-1)

@@ -1,0 +1,115 @@
+"""`EventStudy`: effects by time since adoption, whichever method estimated them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Index, Mask, Vector
+from didnb.display.numbers import format_for, signed
+from didnb.display.page import Page, Picture
+from didnb.errors import require_number
+from didnb.inference.wald import wald
+from didnb.methods.effects import Aggregation
+from didnb.methods.pretest import Pretest
+from didnb.methods.wording import effect_headline, effect_sentence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EventStudy(Aggregation):
+    """Effects by event time, which is 0 in the period of adoption. Leads are those before it."""
+
+    kind: str = "event"
+    _is_reference: Mask
+    _overall_weights: Vector  # on the rows
+    _base: str  # what the estimates are relative to
+    _cohorts: Index | None = None  # how many stand behind each row
+    # Where the leads are not relative to one reference period: the same study with leads that are.
+    _rebased: "Callable[[], EventStudy] | None" = None
+
+    @property
+    def _event_time(self) -> Vector:
+        return np.asarray(self._keys.event_time, dtype=float)
+
+    @property
+    def _is_lead(self) -> Mask:
+        return (
+            (self._event_time < -self.spec.anticipation)
+            & ~self._is_reference
+            & ~np.isnan(self._estimates.value)
+        )
+
+    def _tabulate(self) -> pd.DataFrame:
+        table = super()._tabulate()
+        return table if self._cohorts is None else table.assign(cohorts=self._cohorts)
+
+    def pretest(self, min_event: float | None = None) -> Pretest:
+        """Wald test that the leads, from event time `min_event` on, are all zero."""
+        earliest = -np.inf if min_event is None else require_number("min_event", min_event)
+        test = wald(self._estimates.take(self._is_lead & (self._event_time >= earliest)))
+        return Pretest._from(
+            test,
+            spec=self.spec,
+            notes=self.notes,
+            _subtitle=self._setting.subtitle,
+            _denominator_df=self._estimates.df,
+        )
+
+    def _explain(self) -> list[str]:
+        finding = effect_sentence(self._averaged, self.spec, self.overall, self._setting.assumption)
+        return [f"{finding} {self._path()}".strip(), *self.pretest()._explain()]
+
+    def _path(self) -> str:
+        effects = self._table[self._event_time >= 0].dropna(subset="estimate")
+        if len(effects) < 2:
+            return ""
+        number = format_for(effects.estimate, effects.std_error)
+        first, last = (
+            f"{number(effects.estimate.iloc[i])} at event time {signed(effects.event_time.iloc[i])}"
+            for i in (0, -1)
+        )
+        path = f"The estimate goes from {first} to {last}."
+        if self._cohorts is not None and effects.cohorts.nunique() > 1:
+            path += (
+                f" The cohorts behind these points differ ({effects.cohorts.iloc[0]} at the first, "
+                f"{effects.cohorts.iloc[-1]} at the last), so the path mixes dynamics with a change of cohorts."
+            )
+        return path
+
+    def _page(self) -> Page:
+        headlines = (
+            effect_headline("Overall effect", self.overall, self.spec.level) + self.pretest()._headlines()
+        )
+        picture = Picture(
+            self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}"
+        )
+        return Page(self._title, self._setting.subtitle, [picture, *self._folded()], headlines, self.notes)
+
+    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
+        """Draw the event study. `truth` is data from `simulate`, whose true effects are drawn beside it."""
+        from didnb.display import figures, intervals
+
+        ax, x, overall = figures.axes_for(ax), self._event_time, self.overall
+        entries = intervals.by_role(
+            ax, x, self._table, intervals.roles_of(x, self._is_reference, self.spec.anticipation)
+        )
+        entries += intervals.bar_key(self.spec.level)
+        margin = 0.6 * intervals.spacing(x)
+        start = intervals.adoption_line(ax, x, 0)
+        entries += intervals.overall_strip(
+            ax, start, x[-1] + margin, overall.estimate, overall.conf_low, overall.conf_high
+        )
+        if truth is not None:
+            entries += intervals.truth_marks(ax, x, self._truth(truth))
+        if self._cohorts is not None:
+            intervals.counts_strip(ax, x, self._cohorts, "Cohorts")
+        figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
+        ax.set_xlim(x[0] - margin, x[-1] + margin)
+        figures.label(ax, "Event time (periods since adoption)", f"Effect on {self.spec.outcome}")
+        figures.legend(ax, entries, self._base)
+        return figures.drawn(ax)

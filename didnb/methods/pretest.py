@@ -1,0 +1,93 @@
+"""The joint test that the leads are zero."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from didnb.display.numbers import number, p_equals
+from didnb.display.page import Headline, Page, Table, Text
+from didnb.inference.wald import Wald
+from didnb.methods.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Pretest(Result):
+    """A Wald test of parallel trends before adoption.
+
+    `statistic` has `df` degrees of freedom. If the test that was asked for cannot be computed, `reason`
+    says why; the numbers are then those of the event study's leads, or NaN if that test fails too.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    reason: str | None = None
+    _tested: str = "leads"
+    _subtitle: str = ""
+    _denominator_df: int | None = None
+
+    @classmethod
+    def _from(cls, test: Wald, **fields: Any) -> "Pretest":
+        return cls(**(test._asdict() | fields))
+
+    def _tabulate(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"statistic": [self.statistic], "df": self.df, "p_value": self.p_value, "reason": self.reason}
+        )
+
+    def _headlines(self) -> list[Headline]:
+        if math.isnan(self.p_value):
+            return [Headline("Pre-test", "not available", "no leads" if self.df == 0 else "see “In words”")]
+        return [
+            Headline(
+                "Pre-test",
+                p_equals(self.p_value),
+                f"Wald {number(self.statistic)} on {self.df:,} {self._tested}",
+            )
+        ]
+
+    def _explain(self) -> list[str]:
+        if math.isnan(self.p_value):
+            return [f"There is no joint test of the leads: {self.reason}."]
+        instead = f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
+        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level)]
+
+    def _page(self) -> Page:
+        headlines = [] if math.isnan(self.p_value) else self._headlines()
+        blocks = [Text(self.explain()), Table(self._printed(), "Table", folded=True)]
+        return Page(
+            f"Pre-test of parallel trends in {self.spec.outcome}",
+            self._subtitle,
+            blocks,
+            headlines,
+            self.notes,
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The statistic against the distribution that it has if trends are parallel."""
+        from didnb.display.distributions import null_distribution
+
+        chances, df = (np.arange(20_000) + 0.5) / 20_000, max(self.df, 1)
+        draws = (
+            special.chdtri(df, chances)
+            if self._denominator_df is None
+            else df * special.fdtri(df, self._denominator_df, chances)
+        )
+        return null_distribution(draws, self.statistic, "Wald statistic", "If trends are parallel", ax)
+
+
+def verdict(subject: str, p_value: float, level: float) -> str:
+    """A pre-test that does not reject never confirms parallel trends."""
+    if p_value < 1 - level:
+        return f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against parallel trends."
+    return (
+        f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that trends are "
+        "parallel: the test can miss a violation, and it says nothing of the periods after adoption."
+    )

@@ -1,0 +1,56 @@
+"""Notes: what was done to the data, and what is doubtful in a result."""
+
+import datetime
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+NAMED = 5
+
+
+@dataclass(frozen=True)
+class Note:
+    """One thing done to the data or doubtful in a result.
+
+    `field` is the `Spec` field concerned, `count` how many units or rows are affected, and `units` the
+    first few of them.
+    """
+
+    text: str
+    field: str | None = None
+    count: int | None = None
+    units: tuple[str, ...] = ()
+    changes_sample: bool = False
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def show(label: object) -> str:
+    """A period, cohort or unit as a person would write it: 2004, not 2004.0."""
+    if isinstance(label, float):
+        return f"{label:.0f}" if label.is_integer() and abs(label) < 1e16 else f"{label:.10g}"
+    if isinstance(label, datetime.datetime):
+        return str(label).replace(" 00:00:00", "")
+    text = str(label)
+    return text if len(text) <= 80 else text[:79] + "…"
+
+
+def first_few(labels: Iterable[object]) -> tuple[str, ...]:
+    return tuple(show(label) for label in islice(labels, NAMED))
+
+
+def some(labels: Collection[object], total: int | None = None) -> str:
+    """'a, b, c, d, e and 12 more'."""
+    named = first_few(labels)
+    rest = (len(labels) if total is None else total) - len(named)
+    return ", ".join(named) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def quoted(names: Iterable[object]) -> str:
+    return some([f"`{name}`" for name in names])
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 unit', '1,200 units'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,5 @@
+"""What to estimate."""
+
+from didnb.spec.fields import FIELDS, About, Spec, SpecFields, resolve
+
+__all__ = ["FIELDS", "About", "Spec", "SpecFields", "resolve"]

@@ -1,0 +1,281 @@
+"""`Spec`, with the label, help and choices of each field. Forms, displays and docs are built from these."""
+
+import dataclasses
+import datetime
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Self, TypedDict, Unpack
+
+from didnb.errors import DidError, require_choice, require_integer, require_number, suggestion
+from didnb.spec.code import write_code
+from didnb.spec.formula import parse
+
+FORMAT = 1
+COLUMNS = ("outcome", "unit", "time", "cohort", "treatment", "weights", "cluster")
+
+
+@dataclass(frozen=True)
+class About:
+    """How a field is put to a person. `choices` maps each value to its wording."""
+
+    label: str
+    help: str
+    choices: Mapping[str, str] = field(default_factory=dict)
+    limits: tuple[int, int] | None = None
+
+
+def about(default: Any, label: str, help: str, limits: tuple[int, int] | None = None, **choices: str) -> Any:
+    return field(default=default, metadata={"about": About(label, help, choices, limits)})
+
+
+class SpecFields(TypedDict, total=False):
+    """The keywords that override a spec."""
+
+    outcome: str
+    unit: str | None
+    time: str
+    cohort: str | None
+    treatment: str | None
+    never: float | str | None
+    covariates: str | Sequence[str] | None
+    weights: str | None
+    cluster: str | None
+    comparison: str
+    anticipation: int
+    base_period: str
+    estimator: str
+    link: str
+    unbalanced: str
+    level: float
+    inference: str
+    draws: int
+    multiplier: str
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Spec:
+    """What to estimate: the columns, the assumptions and the kind of inference.
+
+    `outcome`, `time` and one of `cohort` and `treatment` are required. A spec is validated when made,
+    cannot be changed, and is safe to take from someone else: nothing in it can run code.
+    """
+
+    outcome: str = about("", "Outcome", "The number that the treatment may have changed.")
+    unit: str | None = about(
+        None, "Unit", "What is followed over time. Leave it empty for repeated cross-sections."
+    )
+    time: str = about("", "Period", "When each row was observed: numbers, dates or codes such as 2007Q1.")
+    cohort: str | None = about(
+        None, "First treated period", "When each unit adopts. Zero, blank or a later date means never."
+    )
+    treatment: str | None = about(
+        None, "Treated-now indicator", "0 before a unit adopts and 1 from then on. Instead of a cohort."
+    )
+    never: float | str | None = about(
+        None, "Mark for never treated", "The cohort value of never-treated units, if not the usual ones."
+    )
+    covariates: str | Sequence[str] | None = about(
+        None,
+        "Are trends parallel only among similar units?",
+        "If so, name the covariates, as in pop + I(pop**2) + C(region).",
+    )
+    weights: str | None = about(None, "Sampling weights", "How much each row counts. Not negative.")
+    cluster: str | None = about(
+        None, "Clusters", "Groups whose units share shocks. Errors are always clustered by unit at least."
+    )
+    comparison: str = about(
+        "never",
+        "Who shows what would have happened?",
+        "Their trend stands in for the treated units' trend without treatment.",
+        never="Never-treated units",
+        not_yet="Never-treated and not-yet-treated units",
+        later="Only units that are treated later",
+    )
+    anticipation: int = about(
+        0,
+        "How many periods early can units react?",
+        "Comparisons start from before these periods, which count as effects and not as leads.",
+        limits=(0, 100_000),
+    )
+    base_period: str = about(
+        "universal",
+        "What are the leads measured from?",
+        "Effects from adoption on are the same either way.",
+        universal="The last period before adoption",
+        varying="The period before each lead",
+    )
+    estimator: str = about(
+        "dr",
+        "How are covariates adjusted for?",
+        "Doubly robust is right if either of the other two models is.",
+        dr="Doubly robust",
+        ipw="Inverse probability weighting",
+        reg="Outcome regression",
+    )
+    link: str = about(
+        "logit",
+        "Propensity model",
+        "How the chance of being in a cohort is fitted.",
+        logit="Logit",
+        probit="Probit",
+    )
+    unbalanced: str = about(
+        "drop",
+        "What about units with missing periods?",
+        "Regression methods use all rows under the last two rules.",
+        drop="Keep complete units only",
+        pairs="Use units seen in both periods of each cell",
+        pool="Use all rows, as cross-sections",
+    )
+    level: float = about(0.95, "Confidence level", "For intervals and simultaneous bands.")
+    inference: str = about(
+        "analytic",
+        "Standard errors",
+        "Both kinds come from the influence function and give simultaneous bands.",
+        analytic="Analytic",
+        bootstrap="Multiplier bootstrap",
+    )
+    draws: int = about(1000, "Bootstrap draws", "More draws give steadier results.", limits=(20, 100_000))
+    multiplier: str = about(
+        "rademacher",
+        "Bootstrap multipliers",
+        "One is drawn for each cluster.",
+        rademacher="Rademacher",
+        mammen="Mammen",
+    )
+    seed: int = about(
+        0, "Seed", "The same spec and data always give the same numbers.", limits=(0, 2**63 - 1)
+    )
+
+    def __new__(cls, *positional: Any, **values: Any) -> Self:
+        if positional:
+            raise DidError(
+                'A Spec takes keywords only, as in Spec(outcome="y", time="year", cohort="first").'
+            )
+        for name in values:
+            if name not in FIELDS:
+                raise DidError(f"A Spec has no field `{name}`.{suggestion(name, FIELDS)}")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name in FIELDS:
+            object.__setattr__(self, name, _checked(name, getattr(self, name)))
+        _check_together(self)
+
+    def __repr__(self) -> str:
+        return f"Spec({', '.join(f'{name}={value!r}' for name, value in self._chosen().items())})"
+
+    def _chosen(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        return {
+            f.name: getattr(self, f.name)
+            for f in dataclasses.fields(self)
+            if getattr(self, f.name) != f.default
+        }
+
+    def replace(self, **changes: Unpack[SpecFields]) -> "Spec":
+        """A copy with some fields changed."""
+        return Spec(**(dataclasses.asdict(self) | changes))
+
+    def to_json(self) -> str:
+        """The spec as JSON, with every field written out so that it outlives any change of defaults."""
+        return json.dumps({"format": FORMAT, **dataclasses.asdict(self)}, indent=2, ensure_ascii=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Spec":
+        """Read what `to_json` wrote."""
+        try:
+            values = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text)
+        except (ValueError, TypeError, RecursionError) as error:
+            raise DidError(f"This is not a spec: it is not valid JSON ({error}).") from None
+        if not isinstance(values, dict) or "format" not in values:
+            raise DidError('This is not a spec: it should be a JSON object with "format": 1.')
+        if (found := values.pop("format")) != FORMAT:
+            raise DidError(
+                f"This spec has format {found!r}, and this didnb reads format {FORMAT}. Upgrade didnb."
+            )
+        return cls(**values)
+
+    def to_code(self, language: str = "python") -> str:
+        """Python that assigns `spec`, or the same ATT(g,t) analysis in "r" (did) or "stata" (csdid)."""
+        return write_code(language, dataclasses.asdict(self), self._chosen())
+
+
+FIELDS: dict[str, About] = {f.name: f.metadata["about"] for f in dataclasses.fields(Spec)}
+
+
+def resolve(spec: Spec | None, changes: SpecFields) -> Spec:
+    """The spec that a method was given, after its keywords."""
+    if spec is None:
+        return Spec(**changes)
+    if not isinstance(spec, Spec):
+        raise DidError(
+            f"The second argument must be a Spec, not {type(spec).__name__}. Name columns by keyword."
+        )
+    return spec.replace(**changes) if changes else spec
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The field's value in its one canonical form, so that equal specs compare equal."""
+    described = FIELDS[name]
+    if described.choices:
+        return require_choice(name, value, list(described.choices))
+    if described.limits:
+        return require_integer(name, value, *described.limits)
+    if name == "level":
+        if not 0.5 <= require_number(name, value) < 1:
+            raise DidError(f"`level` must be at least 0.5 and below 1, such as 0.95, not {value!r}.", name)
+        return float(value)
+    if value is None:
+        return None
+    if name in COLUMNS:
+        return _column(name, value)
+    return _never(value) if name == "never" else _covariates(value)
+
+
+def _column(name: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise DidError(f"`{name}` must be the name of one column, not a {type(value).__name__}.", name)
+    return str(value)
+
+
+def _never(value: object) -> float | str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if not math.isfinite(value):
+            return "inf"  # JSON has no infinity
+        return int(float(value)) if float(value).is_integer() else float(value)
+    if isinstance(value, str | datetime.date) or hasattr(value, "to_timestamp"):
+        return str(value)
+    raise DidError(f"`never` must be one number, word or date, not {value!r}.", "never")
+
+
+def _covariates(value: Any) -> str | tuple[str, ...] | None:
+    if not isinstance(value, str):
+        if isinstance(value, Mapping | set | bytes) or not hasattr(value, "__iter__"):
+            raise DidError("`covariates` must be a formula or a list of columns.", "covariates")
+        value = tuple(_column("covariates", name) for name in value)
+    return value if parse(value).factors else None
+
+
+def _check_together(spec: Spec) -> None:
+    for name in ("outcome", "time"):
+        if not getattr(spec, name):
+            raise DidError(f"`{name}` is required. {FIELDS[name].help}", name)
+    if (spec.cohort is None) == (spec.treatment is None):
+        raise DidError(
+            "Give exactly one of `cohort` (each unit's first treated period) and `treatment` (a 0/1 "
+            "indicator of being treated now), and leave the other as None.",
+            "cohort",
+        )
+    if spec.never is not None and spec.cohort is None:
+        raise DidError("`never` marks a value of `cohort`. With `treatment`, leave it empty.", "never")
+    if spec.treatment is not None and spec.unit is None and spec.cluster is None:
+        raise DidError(
+            f"`{spec.treatment}` says who is treated now, but not when they adopted. Name the `unit` that is "
+            "followed over time or, for cross-sections, the `cluster` (such as the state) that adopts.",
+            "unit",
+        )
