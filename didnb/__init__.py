@@ -1,3 +1,45 @@
+"""Difference-in-differences with staggered adoption, for Jupyter.
+
+A form builds a `Spec`; any method turns data and a `Spec` into a result; a result shows and explains itself.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from didnb import datasets
 from didnb.errors import DidError, DidWarning
 from didnb.methods.att_gt.result import att_gt
+from didnb.methods.bacon.result import bacon
+from didnb.methods.event_study import EventStudy
+from didnb.methods.twfe import twfe
 from didnb.spec import Spec
+from didnb.version import __version__
+
+if TYPE_CHECKING:
+    from didnb.forms.workbench import workbench
+
+__all__ = [
+    "DidError",
+    "DidWarning",
+    "EventStudy",
+    "Spec",
+    "__version__",
+    "att_gt",
+    "bacon",
+    "datasets",
+    "twfe",
+    "workbench",
+]
+
+# These load ipywidgets, nbformat or Jinja2, which a script that only estimates should not wait for.
+_ON_FIRST_USE = {"workbench": "didnb.forms.workbench"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ON_FIRST_USE:
+        return getattr(import_module(_ON_FIRST_USE[name]), name)
+    raise AttributeError(f"module 'didnb' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

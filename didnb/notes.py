@@ -13,7 +13,7 @@ class Note:
     """One thing done to the data or doubtful in a result.
 
     `field` is the `Spec` field concerned, `count` how many units or rows are affected, and `units` the
-    first few of them.
+    first few of them. `small_sample` marks a note that says the standard errors cannot be trusted.
     """
 
     text: str
@@ -21,6 +21,7 @@ class Note:
     count: int | None = None
     units: tuple[str, ...] = ()
     changes_sample: bool = False
+    small_sample: bool = False
 
     def __str__(self) -> str:
         return self.text

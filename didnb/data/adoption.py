@@ -13,9 +13,8 @@ from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.notes import Note, counted, first_few, show, some
 
-NEVER_WORDS = re.compile(
-    r"(never|not)([ _-]?(treated|adopted))?|none|untreated|control|na|n/a|nan|nat|null|[.-]"
-)
+NEVER_WORDS = re.compile(r"(never|not)([ _-]?(treated|adopted))?|none|untreated|control|na|n/a|nan|nat|null|[.-]")
+ZERO_DATES = ("1899-12-30", "1899-12-31", "1900-01-01", "1960-01-01", "1970-01-01")  # Excel, Stata, R and pandas
 
 
 class Adoption(NamedTuple):
@@ -86,16 +85,14 @@ def _never_marks(rows: Rows, values: pd.Index, has_blanks: bool) -> Mask:
     spec, periods = rows.spec, rows.periods
     figures = as_floats(values)
     texts = [show(value).casefold() for value in values.tolist()]
-    marks = (figures == np.inf) | np.array(
+    marks: Mask = (figures == np.inf) | np.array(
         [NEVER_WORDS.fullmatch(text) is not None for text in texts], dtype=bool
     )
     if spec.never is not None:
         given = np.array(texts, dtype=object) == show(spec.never).removesuffix(" 00:00:00").strip().casefold()
         given |= figures == as_floats(pd.Index([spec.never]))[0]
         if not given.any() and spec.never != "inf":
-            rows.notes.append(
-                Note(f"`never` is {spec.never!r}, which no unit has in `{spec.cohort}`.", "never")
-            )
+            rows.notes.append(Note(f"`never` is {spec.never!r}, which no unit has in `{spec.cohort}`.", "never"))
         marks |= given
     zero = (figures == 0) & ~marks
     first, last = periods.times[[0, -1]]
@@ -110,12 +107,8 @@ def _never_marks(rows: Rows, values: pd.Index, has_blanks: bool) -> Mask:
             'never-treated units, or to "inf" if there are none.',
             "never",
         )
-    reading = (
-        "never treated" if first == 0 else "first treated in period 0, since other marks mean never treated"
-    )
-    rows.notes.append(
-        Note(f"A 0 in `{spec.cohort}` is read as {reading}. Set `never` if that is wrong.", "never")
-    )
+    reading = "never treated" if first == 0 else "first treated in period 0, since other marks mean never treated"
+    rows.notes.append(Note(f"A 0 in `{spec.cohort}` is read as {reading}. Set `never` if that is wrong.", "never"))
     return np.asarray(marks | zero) if first == 0 else marks
 
 
@@ -124,9 +117,9 @@ def _positions(rows: Rows, values: pd.Index) -> Vector:
     positions = np.array(periods.locate(values)) if len(values) else np.empty(0)
     unread = np.isnan(positions)
     # 9999 cannot be a month code, but it is plainly meant to be later than any.
-    positions[
-        unread & np.array([re.fullmatch(r"9{4,}", show(value)) is not None for value in values], dtype=bool)
-    ] = np.inf
+    positions[unread & np.array([re.fullmatch(r"9{4,}", show(value)) is not None for value in values], dtype=bool)] = (
+        np.inf
+    )
     if np.isnan(positions).any():
         raise DidError(
             f"`{spec.cohort}` has values that do not name one period of `{spec.time}`: "
@@ -136,6 +129,13 @@ def _positions(rows: Rows, values: pd.Index) -> Vector:
         )
     if periods.plain_numbers:
         _require_same_kind(rows, positions)
+    zeros = [text for text in map(show, values[positions < periods.times[0]]) if text in ZERO_DATES]
+    if zeros and spec.never is None:
+        raise DidError(
+            f"`{spec.cohort}` holds {zeros[0]}, which is what 0 becomes when it is stored as a date. Set "
+            f'`never="{zeros[0]}"` if it marks never-treated units, or `never="inf"` if it is a real date.',
+            "never",
+        )
     # A cohort stored in single precision must still meet its period.
     gaps = np.diff(periods.times)
     nearest = periods.times[np.searchsorted(periods.times[:-1] + gaps / 2, positions)]
@@ -156,9 +156,7 @@ def _require_same_kind(rows: Rows, positions: Vector) -> None:
 
 def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
     spec, times = rows.spec, rows.periods.times
-    rows.drop_blank(
-        np.isnan(rows.kept(indicator := numbers(rows.column("treatment"), "treatment"))), "treatment"
-    )
+    rows.drop_blank(np.isnan(rows.kept(indicator := numbers(rows.column("treatment"), "treatment"))), "treatment")
     indicator = rows.kept(indicator)
     if (other := (indicator != 0) & (indicator != 1)).any():
         raise DidError(

@@ -120,16 +120,15 @@ def _require_distinct_columns(rows: Rows) -> None:
         if getattr(rows.spec, field) is not None:
             name = str(rows.column(field).name)
             if (first := used.setdefault(name, field)) != field:
-                raise DidError(
-                    f"`{name}` is given as both `{first}` and `{field}`. Each needs its own column.", field
-                )
+                raise DidError(f"`{name}` is given as both `{first}` and `{field}`. Each needs its own column.", field)
 
 
 def _require_few_cells(spec: Spec, cohorts: int, periods: int) -> None:
     if cohorts > limits.COHORTS or cohorts * periods > limits.CELLS:
         raise DidError(
             f"`{spec.cohort or spec.treatment}` gives {cohorts:,} cohorts and `{spec.time}` {periods:,} periods, past "
-            f"the limit of {limits.COHORTS:,} cohorts or {limits.CELLS:,} cells. Check both columns, or use coarser periods.",
+            f"the limit of {limits.COHORTS:,} cohorts or {limits.CELLS:,} cells. Check both columns, or use coarser "
+            "periods.",
             "cohort" if spec.cohort else "treatment",
         )
 
@@ -176,9 +175,7 @@ def _weights(rows: Rows) -> Vector | None:
             "weights",
         )
     rows.drop_blank(np.isnan(rows.kept(weight)), "weights")
-    rows.drop_rows(
-        rows.kept(weight) == 0, "weights", f"where `{name}` is zero", "Without rows of zero weight"
-    )
+    rows.drop_rows(rows.kept(weight) == 0, "weights", f"where `{name}` is zero", "Without rows of zero weight")
     return weight
 
 

@@ -21,32 +21,43 @@ FEW_TREATED_CLUSTERS = 20
 
 def small_samples(panel: Panel, by_cohort: bool = True) -> Iterator[Note]:
     """Too few independent units for large-sample standard errors."""
+    return (dataclasses.replace(note, small_sample=True) for note in _too_few(panel, by_cohort))
+
+
+def _too_few(panel: Panel, by_cohort: bool) -> Iterator[Note]:
     if panel.n_clusters < 2:
         raise DidError(f"`{panel.spec.cluster}` has a single value, and clustering needs several.", "cluster")
     field = "cluster" if panel.spec.cluster else "unit"
     noun = "cluster" if panel.spec.cluster else panel.noun
     clusters = np.arange(panel.n_units) if panel.cluster_of is None else panel.cluster_of
     if panel.n_clusters < FEW_CLUSTERS:
-        text = f"With only {counted(panel.n_clusters, noun)}, standard errors tend to be too small and intervals too narrow."
+        text = (
+            f"With only {counted(panel.n_clusters, noun)}, standard errors tend to be too small and intervals too "
+            "narrow."
+        )
         yield Note(text, field, panel.n_clusters)
     adopters = slice(0, panel.bounds[np.isfinite(panel.cohorts).sum()])
-    if (treated := np.count_nonzero(np.bincount(clusters[adopters]))) < FEW_TREATED_CLUSTERS:
-        text = f"With only {counted(treated, f'treated {noun}')}, even the overall effect's interval tends to be too narrow."
-        yield Note(text, field, int(treated))
+    if (treated := int(np.count_nonzero(np.bincount(clusters[adopters])))) < FEW_TREATED_CLUSTERS:
+        text = (
+            f"With only {counted(treated, f'treated {noun}')}, even the overall effect's interval tends to be too "
+            "narrow."
+        )
+        yield Note(text, field, treated)
     if not by_cohort:
         return
     sizes = panel.sizes
     if panel.cluster_of is not None:
         sizes = np.array([len(np.unique(clusters[panel.members(g)])) for g in range(len(sizes))])
     if not panel.is_balanced:
-        count = panel.means.count
+        count = panel.means.rows
         sizes = np.minimum(sizes, np.where(count > 0, count, np.inf).min(axis=1).astype(int))
     timing = "cohort" if panel.spec.cohort else "treatment"
     if len(single := np.flatnonzero(sizes == 1)):
         units = np.flatnonzero(np.isin(panel.cohort_of, single))
         yield panel.note(
-            f"A single {noun} stands behind {_cohorts(panel, single)}, with {panel.listed(units)}. Its own noise "
-            "cannot be measured, so the standard errors that rest on it are too small.",
+            f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}: "
+            f"{panel.listed(units)}. Its noise cannot be measured, so the standard errors that rest on it are too "
+            "small.",
             timing,
             units,
         )

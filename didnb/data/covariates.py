@@ -53,9 +53,7 @@ def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
         return Variable(name, numbers(column, "covariates"))
     codes, levels = coded(column, "covariates", sort=True)
     declared = isinstance(column.dtype, pd.CategoricalDtype) or all(
-        factor.categorical
-        for factor in formula.factors
-        if re.search(rf"\bc{number}\b", ast.unparse(factor.expression))
+        factor.categorical for factor in formula.factors if re.search(rf"\bc{number}\b", ast.unparse(factor.expression))
     )
     if not declared and np.isfinite(as_floats(levels)).mean() > 0.5:
         raise DidError(
@@ -82,9 +80,7 @@ def design(
         name
         for factor in factors
         for name in (
-            [factor.name]
-            if factor.levels is None
-            else [f"{factor.name}[{show(v)}]" for v in factor.levels[1:]]
+            [factor.name] if factor.levels is None else [f"{factor.name}[{show(v)}]" for v in factor.levels[1:]]
         )
     ]
     parts = [_columns(factor, sparse) for factor in factors]
@@ -100,9 +96,7 @@ def _columns(factor: Variable, sparse: bool) -> Matrix | Sparse:
     if not sparse:
         return (values == np.arange(1, len(factor.levels))[:, None]).astype(float)
     shape = (len(values), len(factor.levels))
-    return csc_array((np.ones(len(values)), (np.arange(len(values)), values.astype(np.intp))), shape=shape)[
-        :, 1:
-    ]
+    return csc_array((np.ones(len(values)), (np.arange(len(values)), values.astype(np.intp))), shape=shape)[:, 1:]
 
 
 def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[Index], str]) -> Variable:
@@ -121,9 +115,7 @@ def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[In
     if levels is None and not factor.categorical:
         return Variable(factor.label, values)
     codes, used = pd.factorize(values, sort=True)
-    return Variable(
-        factor.label, codes.astype(float), pd.Index(used) if levels is None else levels[used.astype(int)]
-    )
+    return Variable(factor.label, codes.astype(float), pd.Index(used) if levels is None else levels[used.astype(int)])
 
 
 def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
@@ -134,9 +126,7 @@ def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
         case ast.Name():
             name, result, levels = variables[position(node)]
             if levels is not None:
-                raise DidError(
-                    f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates"
-                )
+                raise DidError(f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates")
         case ast.Call():
             result = _FUNCTIONS[ast.unparse(node.func)](value(node.args[0]))
         case ast.BinOp():
@@ -159,9 +149,7 @@ def _require_within_limits(formula: Formula, factors: Sequence[Variable], sparse
     limit = limits.REGRESSORS if sparse else min(limits.COVARIATES, limits.DESIGN // rows)
     if width > limit:
         widest = int(np.argmax(sizes))
-        cause = (
-            f" `{factors[widest].name}` alone has {sizes[widest]:,} categories." if sizes[widest] > 20 else ""
-        )
+        cause = f" `{factors[widest].name}` alone has {sizes[widest]:,} categories." if sizes[widest] > 20 else ""
         raise DidError(
             f"The covariates make up to {width:,} columns, past the limit of {limit:,}.{cause} Use fewer terms or "
             "coarser categories. Unit effects are never needed: differencing removes them.",
@@ -186,9 +174,7 @@ def _expand(formula: Formula, factors: Sequence[Variable], sparse: bool) -> tupl
     for number, (written, factor) in enumerate(zip(formula.factors, factors, strict=True)):
         if written.basis and len(np.unique(factor.values)) <= written.basis[1]:
             raise DidError(f"`{factor.name}` needs more distinct values than its column has.", "covariates")
-        columns[f"v{number}"] = (
-            factor.values if factor.levels is None else pd.Categorical(factor.values.astype(int))
-        )
+        columns[f"v{number}"] = factor.values if factor.levels is None else pd.Categorical(factor.values.astype(int))
     text = re.sub(r"v(\d+)", spelt, " + ".join(map(ast.unparse, formula.terms)).replace("@", ":"))
     matrix = model_matrix(
         text, pd.DataFrame(columns), context={}, output="sparse" if sparse else "numpy", na_action="ignore"

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from didnb.errors import DidError
 
 YEARS = (1700, 2300)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-Moment = pd.Timestamp | pd.Period
+Moment: TypeAlias = pd.Timestamp | pd.Period
 
 _SLASHED = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?:[ T]0?0:00(?::00)?)?")
 _YEAR_FIRST = re.compile(r"\d{4}([/.-])\d{1,2}\1\d{1,2}([ T].*)?")
@@ -66,9 +67,7 @@ def day_comes_first(texts: Sequence[str], column: str, field: str | None = None)
     found = [match for text in texts if (match := _SLASHED.fullmatch(text))]
     day_first, month_first = (any(int(match[i]) > 12 for match in found) for i in (1, 3))
     if day_first and month_first:
-        raise DidError(
-            f"`{column}` mixes day-first and month-first dates. Write them all as 2020-03-25.", field
-        )
+        raise DidError(f"`{column}` mixes day-first and month-first dates. Write them all as 2020-03-25.", field)
     unclear = [match[0] for match in found if int(match[1]) != int(match[3])]
     if unclear and not (day_first or month_first):
         raise DidError(
@@ -123,16 +122,12 @@ def step_of(dates: pd.DatetimeIndex) -> tuple[str, int]:
     """The calendar step between sorted, distinct dates: a pandas frequency and a multiple of it."""
     days = dates.normalize()
     if days.has_duplicates:
-        return next(
-            ((unit, 1) for unit in ("h", "min", "s") if (dates == dates.floor(unit)).all()), ("us", 1)
-        )
+        return next(((unit, 1) for unit in ("h", "min", "s") if (dates == dates.floor(unit)).all()), ("us", 1))
     gaps = np.diff(days.to_period("D").asi8)
     months = np.diff(days.to_period("M").asi8)
     near_month_edge = (days.day <= 4).all() or (days.days_in_month - days.day <= 4).all()
     weekly = (gaps % 7 == 0).all()
-    if (months > 0).all() and (
-        days.day.nunique() == 1 or near_month_edge or (gaps.min() >= 20 and not weekly)
-    ):
+    if (months > 0).all() and (days.day.nunique() == 1 or near_month_edge or (gaps.min() >= 20 and not weekly)):
         common = np.gcd.reduce(months)
         # Survey waves drift by a few weeks, yet there is one a year.
         if common % 12 == 0 or (months.min() >= 10 and not days.year.has_duplicates):

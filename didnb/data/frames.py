@@ -17,9 +17,7 @@ def as_frame(data: Frame) -> pd.DataFrame:
     """A pandas frame with text column names, in which named index levels are columns too."""
     frame = _converted(data)
     if isinstance(frame.columns, pd.MultiIndex):
-        raise DidError(
-            "The columns have several levels. Flatten them, or stack a wide table with `data.stack()`."
-        )
+        raise DidError("The columns have several levels. Flatten them, or stack a wide table with `data.stack()`.")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.copy(deep=False)
     for name in dict.fromkeys(levels):

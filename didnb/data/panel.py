@@ -23,7 +23,7 @@ class Means(NamedTuple):
 
     outcome: Matrix
     weight: Matrix
-    count: Matrix
+    rows: Matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +91,8 @@ class Panel:
     def event_time(self) -> Matrix:
         """Cohorts × periods: t - g, rounded so that fractional periods line up across cohorts."""
         decimals = 5 - int(np.floor(np.log10(np.diff(self.times).min())))
-        return np.round(np.clip(self.times - self.cohorts[:, None], -np.inf, 1e15), max(decimals, 0)) + 0.0
+        distance = np.minimum(self.times - self.cohorts[:, None], 1e15)
+        return np.asarray(np.round(distance, max(decimals, 0)) + 0.0)  # adding zero turns -0 into 0
 
     @property
     def treated(self) -> Mask:
@@ -101,9 +102,7 @@ class Panel:
     @property
     def seen_weight(self) -> Matrix:
         """The weight of each entry of `outcome`, and zero where it is not seen."""
-        return (
-            np.broadcast_to(self.weight, self.outcome.shape) if self.seen is None else self.weight * self.seen
-        )
+        return np.broadcast_to(self.weight, self.outcome.shape) if self.seen is None else self.weight * self.seen
 
     def seen_in(self, units: Index | slice) -> Mask:
         """Periods × these units: when each is observed."""
@@ -130,9 +129,7 @@ class Panel:
         weight = self.totals(self.seen_weight)
         count = self.totals(np.broadcast_to(1.0, self.outcome.shape) if self.seen is None else self.seen)
         total = self.totals(self.outcome * self.weight if self.spec.weights else self.outcome)
-        return Means(
-            np.divide(total, weight, out=np.full(self.shape, np.nan), where=weight > 0), weight, count
-        )
+        return Means(np.divide(total, weight, out=np.full(self.shape, np.nan), where=weight > 0), weight, count)
 
     def long(self, values: Array) -> Array:
         """Values laid out like `outcome` (or broadcasting to that), as one entry for each row of data."""
@@ -150,9 +147,7 @@ class Panel:
 
     def covariates(self, by_row: bool, sparse: bool = False) -> tuple[Matrix | Sparse, list[str]]:
         """The covariates of each row, or of each unit where they do not vary, and the columns' names."""
-        variables = [
-            v._replace(values=self.long(v.values) if by_row else v.values[0]) for v in self.variables
-        ]
+        variables = [v._replace(values=self.long(v.values) if by_row else v.values[0]) for v in self.variables]
 
         def whose(observations: Index) -> str:
             return self.listed(np.unique(self.long_index()[0][observations]) if by_row else observations)

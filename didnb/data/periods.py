@@ -79,9 +79,7 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
             step = STEPS[scheme[1]]
             told = f"year-{step} codes, so event time counts {step}s"
             return partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told
-        return partial(
-            _on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]
-        ), ""
+        return partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]), ""
     if not np.isnan([dates.school_year(value) for value in values]).any():
         return _by_school_year, "years such as 2007-08, each counted by its first year"
     dayfirst = dates.day_comes_first([str(value) for value in values], str(column.name), "time")

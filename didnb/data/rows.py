@@ -77,9 +77,7 @@ class Rows:
     def named(self, units: Index) -> list[str]:
         """The first few of these units by name."""
         labels = self.names[units]
-        return [
-            f"row {name}" if self.spec.unit is None else name for name in first_few(labels[sorting(labels)])
-        ]
+        return [f"row {name}" if self.spec.unit is None else name for name in first_few(labels[sorting(labels)])]
 
     def listed(self, units: Index) -> str:
         """'12 units (a, b, c, d, e and 7 more)'."""
@@ -89,8 +87,7 @@ class Rows:
         """'Adams in 2004, Baca in 2006' for the marked rows."""
         at = np.flatnonzero(bad)
         places = [
-            f"{self.named(self.unit[[row]])[0]} in {show(self.periods.labels[self.period[row]])}"
-            for row in at[:NAMED]
+            f"{self.named(self.unit[[row]])[0]} in {show(self.periods.labels[self.period[row]])}" for row in at[:NAMED]
         ]
         return some(places, len(at))
 
@@ -127,19 +124,13 @@ class Rows:
 
     def refusal(self, message: str, field: str | None = None) -> DidError:
         """An error that also says what was dropped on the way, which is often the real cause."""
-        return DidError(
-            " ".join([message, *(note.text for note in self.notes if note.changes_sample)]), field
-        )
+        return DidError(" ".join([message, *(note.text for note in self.notes if note.changes_sample)]), field)
 
     def require_panel_shape(self) -> None:
         spec, units, periods = self.spec, len(self.names), len(self.periods.times)
         if units == len(self.unit):
-            hint = (
-                wide_table_hint(self.frame) or " If the data are repeated cross-sections, leave `unit` empty."
-            )
-            raise DidError(
-                f"Each value of `{spec.unit}` has one row, so no unit is followed over time.{hint}", "unit"
-            )
+            hint = wide_table_hint(self.frame) or " If the data are repeated cross-sections, leave `unit` empty."
+            raise DidError(f"Each value of `{spec.unit}` has one row, so no unit is followed over time.{hint}", "unit")
         if units * periods > max(limits.GRID, 10 * len(self.unit)):
             raise DidError(
                 f"{units:,} units by {periods:,} periods is past the limit of {limits.GRID:,} for a panel this "
@@ -152,9 +143,7 @@ class Rows:
         if np.count_nonzero(taken) < len(slot):
             repeated = pd.Series(slot).duplicated().to_numpy()
             first_repeat = np.zeros(len(slot), dtype=bool)
-            first_repeat[np.flatnonzero(repeated)[np.unique(self.unit[repeated], return_index=True)[1]]] = (
-                True
-            )
+            first_repeat[np.flatnonzero(repeated)[np.unique(self.unit[repeated], return_index=True)[1]]] = True
             raise DidError(
                 f"`{spec.time}` repeats within `{spec.unit}` for {counted(int(first_repeat.sum()), 'unit')} "
                 f"({self.located(first_repeat)}). Each unit needs one row per period, so remove duplicate rows. "

@@ -29,18 +29,12 @@ class Rules:
 
     def settle(self) -> Vector:
         """Each unit's adoption time in the final sample; infinite if it is never treated there."""
-        rules = (
-            [self.mark_late, self.drop_early, self.drop_never, self.cut_end]
-            if self.clean
-            else [self.mark_late]
-        )
+        rules = [self.mark_late, self.drop_early, self.drop_never, self.cut_end] if self.clean else [self.mark_late]
         while True:
             self.units, periods = self.rows.present()
             self.times = self.rows.periods.times[periods]
             if len(self.times) < 2:
-                raise self.rows.refusal(
-                    "Fewer than two periods are left, so there is no before and after.", "time"
-                )
+                raise self.rows.refusal("Fewer than two periods are left, so there is no before and after.", "time")
             if not any(rule() for rule in (*rules, self.drop_incomplete)):
                 return self.time
 
@@ -55,7 +49,10 @@ class Rules:
         late = self.units & np.isfinite(self.time) & (self.time > self.times[-1] + self.anticipation)
         if late.any():
             units = np.flatnonzero(late)
-            text = f"Adoption after the sample's end ({self.dates(late)}) counts as never treated, for {self.rows.listed(units)}."
+            text = (
+                f"Adoption after the sample's end ({self.dates(late)}) counts as never treated, for "
+                f"{self.rows.listed(units)}."
+            )
             self.rows.note(text, self.timing, units)
             self.time[late] = np.inf
         if not np.isfinite(self.time[self.units]).any():
@@ -77,9 +74,7 @@ class Rules:
                 if self.time[early].min() < min(0, self.times[0])
                 else ""
             )
-            because = (
-                f"already treated {when} ({self.dates(early)}), with no earlier period to compare.{hint}"
-            )
+            because = f"already treated {when} ({self.dates(early)}), with no earlier period to compare.{hint}"
             self.rows.drop_units(early, self.timing, because, "Without units treated from the start")
         return bool(early.any())
 
@@ -105,10 +100,7 @@ class Rules:
                 "comparison",
             )
         cut = self.rows.periods.times[self.rows.period] >= latest - self.anticipation
-        lost = [
-            self.adoption.labels[time]
-            for time in self.times[self.times >= latest - self.anticipation].tolist()
-        ]
+        lost = [self.adoption.labels[time] for time in self.times[self.times >= latest - self.anticipation].tolist()]
         text = (
             f"With no never-treated units, cohort {name}, which has {self.rows.listed(np.flatnonzero(last))}, serves "
             f"only as a comparison group. Dropped {counted(int(cut.sum()), 'row')} in the periods that have no "
@@ -134,13 +126,10 @@ class Rules:
             return False
         left = set(self.time[self.units & ~incomplete].tolist())
         gone = [time for time in np.unique(self.time[incomplete]).tolist() if time not in left]
-        because = (
-            f'not seen in all {len(self.times)} periods. To keep them, set `unbalanced` to "pairs" or "pool".'
-        )
+        because = f'not seen in all {len(self.times)} periods. To keep them, set `unbalanced` to "pairs" or "pool".'
         if gone:
             names = [
-                "the never-treated" if time == np.inf else f"cohort {show(self.adoption.labels[time])}"
-                for time in gone
+                "the never-treated" if time == np.inf else f"cohort {show(self.adoption.labels[time])}" for time in gone
             ]
             text = f"Keeping only complete units removes all of {some(names[::-1])}."
             rows.notes.append(Note(text, "unbalanced", changes_sample=True))

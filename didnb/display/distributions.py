@@ -12,9 +12,7 @@ from didnb.display.numbers import number
 from didnb.display.palette import ORANGE, SKY
 
 
-def null_distribution(
-    draws: Vector, observed: float, quantity: str, null: str, ax: Axes | None = None
-) -> Any:
+def null_distribution(draws: Vector, observed: float, quantity: str, null: str, ax: Axes | None = None) -> Any:
     ax = axes_for(ax, (7.6, 2.8))
     low, high = np.quantile(draws, [0.0005, 0.9995])
     margin = 0 if high - low > 1e-9 * abs(high) else max(abs(high), 1) / 10

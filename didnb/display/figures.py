@@ -59,9 +59,7 @@ class Canvas(Figure):
             return []
         to_figure = self.axes[0].transData + self.transFigure.inverted()
         places = to_figure.transform([(spot.x, spot.y) for spot in self.spots])
-        return [
-            spot._replace(x=100 * x, y=100 * (1 - y)) for spot, (x, y) in zip(self.spots, places, strict=True)
-        ]
+        return [spot._replace(x=100 * x, y=100 * (1 - y)) for spot, (x, y) in zip(self.spots, places, strict=True)]
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return self.png(), {"width": self.css_width}
@@ -118,15 +116,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], footnote: str = "") 
     if isinstance(figure, Canvas):
         room = figure.get_figwidth() * 15  # characters
         if entries:
-            fit = (
-                len(names)
-                if sum(len(name) + 7 for name in names) < room
-                else int(room // (max(map(len, names)) + 7))
-            )
+            fit = len(names) if sum(len(name) + 7 for name in names) < room else int(room // (max(map(len, names)) + 7))
             columns = -(-len(names) // -(-len(names) // max(fit, 1)))
-            figure.legend(
-                handles, names, loc="outside upper left", ncols=columns, columnspacing=1.3, **options
-            )
+            figure.legend(handles, names, loc="outside upper left", ncols=columns, columnspacing=1.3, **options)
         if footnote:
             figure.supxlabel(
                 textwrap.fill(literal(footnote, 600), int(room * 1.1)),

@@ -20,9 +20,7 @@ def heat_map(grid: Grid, ax: Axes | None = None) -> Any:
     ax = axes_for(ax, (7.6, float(np.clip(1.5 + 0.36 * n_rows, 2.6, 5.6))))
     limit = colour_limit(grid.values)
     colours = LinearSegmentedColormap.from_list("effects", [NEGATIVE, "white", POSITIVE])
-    image = ax.imshow(
-        grid.values, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
-    )
+    image = ax.imshow(grid.values, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
     beyond = bool((np.abs(grid.values) > limit).any())
     bar = ax.figure.colorbar(image, ax=ax, fraction=0.035, pad=0.015, extend="both" if beyond else "neither")
     bar.ax.tick_params(labelsize=8, labelcolor=INK, length=0)
@@ -51,6 +49,4 @@ def staircase(ax: Axes, treated: Mask) -> None:
     """The line between untreated and treated cells."""
     first = np.where(treated.any(axis=1), treated.argmax(axis=1), treated.shape[1]) - 0.5
     edges = np.arange(len(treated) + 1) - 0.5
-    ax.plot(
-        np.repeat(first, 2), np.repeat(edges, 2)[1:-1], color=INK, linewidth=1.3, scalex=False, scaley=False
-    )
+    ax.plot(np.repeat(first, 2), np.repeat(edges, 2)[1:-1], color=INK, linewidth=1.3, scalex=False, scaley=False)

@@ -84,9 +84,7 @@ def _prepared(block: Block, interactive: bool) -> dict[str, Any]:
             return _grid(block)
         from didnb.display.heatmap import heat_map
 
-        block = Picture(
-            partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}"
-        )
+        block = Picture(partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}")
     figure = block.draw()
     source = "data:image/png;base64," + base64.b64encode(figure.png()).decode()
     spots = figure.placed_spots() if interactive else []
@@ -126,9 +124,7 @@ def _grid(grid: Grid) -> dict[str, Any]:
                     "key": f"{i},{j}",
                 }
             )
-        rows.append(
-            {"label": label, "detail": grid.row_details[i] if grid.row_details else "", "cells": cells}
-        )
+        rows.append({"label": label, "detail": grid.row_details[i] if grid.row_details else "", "cells": cells})
     scale = [_tint(limit * step / 4, limit) for step in range(-4, 5)]
     return {
         "kind": "grid",

@@ -29,14 +29,12 @@ def roles_of(event_time: Vector, is_reference: Array, anticipation: float) -> Ar
     return np.where(is_reference, "Reference", by_time)
 
 
-def whiskers(
-    ax: Axes, x: Vector, table: pd.DataFrame, scale: float = 1.0, bands: bool = True, **style: Any
-) -> Artist:
+def whiskers(ax: Axes, x: Vector, table: pd.DataFrame, scale: float = 1.0, bands: bool = True, **style: Any) -> Artist:
     """Points, with a thick bar for the pointwise interval and a thin one for the simultaneous band."""
     for kind, width, alpha in [("band", 1.1, 1.0), ("conf", 5.0, 0.4)] if bands else [("conf", 1.6, 1.0)]:
         if f"{kind}_low" in table:
             ends = np.column_stack([table[f"{kind}_low"], table[f"{kind}_high"], np.full(len(x), np.nan)])
-            line = {"linewidth": width * scale, "alpha": alpha, "solid_capstyle": "butt"}
+            line: dict[str, Any] = {"linewidth": width * scale, "alpha": alpha, "solid_capstyle": "butt"}
             ax.plot(np.repeat(x, 3), ends.ravel(), color=style["color"], **line)
     size = (4.5 if style["marker"] == "D" else 6) * scale
     return ax.plot(
@@ -69,9 +67,7 @@ def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]]) -> Ent
     entries: Entries = []
     for i, (name, (x, table)) in enumerate(series.items()):
         style = {"color": SERIES[i % len(SERIES)], "marker": MARKERS[(i + i // len(SERIES)) % len(MARKERS)]}
-        entries.append(
-            (whiskers(ax, x + step * (i - (len(series) - 1) / 2), table, scale, bands=False, **style), name)
-        )
+        entries.append((whiskers(ax, x + step * (i - (len(series) - 1) / 2), table, scale, bands=False, **style), name))
     return entries
 
 

@@ -35,9 +35,7 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
 
 
 def heading(column: str) -> str:
-    return HEADINGS.get(
-        column, column.replace("_", " ").capitalize() if re.fullmatch("[a-z_]+", column) else column
-    )
+    return HEADINGS.get(column, column.replace("_", " ").capitalize() if re.fullmatch("[a-z_]+", column) else column)
 
 
 def escape(text: str) -> str:
@@ -52,9 +50,7 @@ def is_wordy(cells: Sequence[str]) -> bool:
 def latex_table(table: pd.DataFrame, caption: str, footnotes: Sequence[str]) -> str:
     text = formatted_table(table)
     alignment = "".join("l" if is_wordy(column.tolist()) else "r" for _, column in text.items())
-    header, *rows = (
-        " & ".join(map(escape, row)) + r" \\" for row in [map(heading, text.columns), *text.to_numpy()]
-    )
+    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [map(heading, text.columns), *text.to_numpy()])
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs}",

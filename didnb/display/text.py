@@ -14,8 +14,7 @@ def page_text(page: Page) -> str:
     if page.headlines:
         parts.append(
             "\n".join(
-                f"{label}: {value}" + (f" ({detail})" if detail else "")
-                for label, value, detail in page.headlines
+                f"{label}: {value}" + (f" ({detail})" if detail else "") for label, value, detail in page.headlines
             )
         )
     for block in page.blocks:
@@ -25,9 +24,6 @@ def page_text(page: Page) -> str:
         elif isinstance(block, Text) and not block.folded:
             parts.append(textwrap.fill(block.text, WIDTH))
     if page.notes:
-        notes = (
-            textwrap.fill(note.text, WIDTH, initial_indent="- ", subsequent_indent="  ")
-            for note in page.notes
-        )
+        notes = (textwrap.fill(note.text, WIDTH, initial_indent="- ", subsequent_indent="  ") for note in page.notes)
         parts.append("\n".join(["Notes:", *notes]))
     return "\n\n".join(parts).replace("−", "-")

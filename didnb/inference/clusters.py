@@ -25,9 +25,7 @@ def cluster_sums(
     """
     size = max(BLOCK // width, min(1024, 10 * BLOCK // width))
     if cluster_of is None:
-        for start, stop in tracked(
-            _cuts(cohort_of, np.arange(len(cohort_of) + 1), size, least), "Standard errors"
-        ):
+        for start, stop in tracked(_cuts(cohort_of, np.arange(len(cohort_of) + 1), size, least), "Standard errors"):
             for _, columns, values in influence(slice(start, stop)):
                 yield columns, values
         return

@@ -86,9 +86,7 @@ class Estimates:
         rng = np.random.default_rng(self.seed)
         if self.noise.bootstrap is None and live.sum() <= MANY:
             spread = self.std_error[live]
-            root = square_root(
-                self.noise.covariance(self.loading[np.flatnonzero(live)]) / np.outer(spread, spread)
-            )
+            root = square_root(self.noise.covariance(self.loading[np.flatnonzero(live)]) / np.outer(spread, spread))
             normal = rng.standard_normal((len(root), NORMAL_DRAWS), dtype=np.float32)
             largest = np.abs(root.astype(np.float32) @ normal).max(axis=0).astype(float)
         else:

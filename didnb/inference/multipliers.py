@@ -38,6 +38,4 @@ class Multipliers:
         for start in range(0, influence.shape[1], step):
             part = scaled[:, start : start + step]
             high += part @ self.is_high(part.shape[1]).astype(np.float32)
-        return np.asarray(
-            (self.high - self.low) * scale * high + self.low * influence.sum(axis=1, keepdims=True)
-        )
+        return np.asarray((self.high - self.low) * scale * high + self.low * influence.sum(axis=1, keepdims=True))

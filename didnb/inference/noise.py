@@ -107,7 +107,7 @@ class Noise:
         for part, weights in self._each(loading):
             product = weights @ part.matrix
             total += (weights if part.squared else product) @ product.T
-        return (total + total.T) / 2
+        return np.asarray((total + total.T) / 2)
 
     def normal_draws(self, count: int, rng: np.random.Generator) -> Array:
         """Quantities × count, drawn from the normal distribution with this covariance."""

@@ -26,14 +26,10 @@ def wald(estimates: Estimates) -> Wald:
     if count == 0:
         return Wald(np.nan, 0, np.nan, "there are no leads to test")
     if count > MOST:
-        return Wald(
-            np.nan, count, np.nan, f"{count:,} leads are more than the {MOST:,} that are tested jointly"
-        )
+        return Wald(np.nan, count, np.nan, f"{count:,} leads are more than the {MOST:,} that are tested jointly")
     spread = estimates.analytic_error
     if np.isnan(spread).any():
-        return Wald(
-            np.nan, count, np.nan, "some leads have no sampling variation, so their covariance is singular"
-        )
+        return Wald(np.nan, count, np.nan, "some leads have no sampling variation, so their covariance is singular")
     values, vectors = np.linalg.eigh(estimates.covariance() / np.outer(spread, spread))
     if (rank := int((values > RANK_TOLERANCE * values[-1]).sum())) < count:
         reason = (

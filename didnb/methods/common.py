@@ -25,6 +25,13 @@ def no_variation(estimates: Estimates, is_reference: Mask, noun: str) -> Iterato
         yield Note(text, None, count)
 
 
+def last_unaffected(panel: Panel) -> Mask:
+    """Cohorts × periods: each treated cohort's last period before adoption and anticipation."""
+    unaffected = panel.event_time < -panel.spec.anticipation
+    is_last = np.arange(len(panel.times)) == unaffected.sum(axis=1, keepdims=True) - 1
+    return np.asarray(is_last & np.isfinite(panel.event_time))
+
+
 def whole_if_possible(values: Vector) -> Vector | Index:
     """Event times as integers, unless the periods are fractions."""
     return values.astype(np.intp) if (values == np.round(values)).all() else values

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Vector
-from didnb.display.page import Block, Page, Picture
+from didnb.display.page import Block, Headline, Page, Picture
 from didnb.errors import DidError
 from didnb.inference.estimates import Estimate, Estimates
 from didnb.methods.result import Result
@@ -27,6 +27,14 @@ TITLES = {
     "cumulative": "Cumulative effect on {}",
     "event": "Event study of {}",
 }
+OVERALL = {
+    "simple": "Overall effect, over treated unit-periods",
+    "cohort": "Overall effect, over treated units",
+    "calendar": "Overall effect, over periods",
+    "cumulative": "Total effect",
+    "event": "Overall effect, over event times",
+    "combination": "Weighted sum",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,6 +47,7 @@ class Aggregation(Result):
     _overall: Estimates
     _setting: Setting
     _averaged: str  # over what, for the explanation
+    _overall_name: str = ""
     _weights: CellWeights | None = None
 
     @cached_property
@@ -69,9 +78,7 @@ class Aggregation(Result):
         if len(self._table) > 1 and not np.isnan(self._table.band_low).all():
             clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]
             noun = "cohorts" if self.kind == "cohort" else "periods"
-            sentences.append(
-                f"The simultaneous band excludes zero for {len(clear)} of the {len(self._table)} {noun}."
-            )
+            sentences.append(f"The simultaneous band excludes zero for {len(clear)} of the {len(self._table)} {noun}.")
         return [" ".join(sentences)]
 
     @property
@@ -82,14 +89,10 @@ class Aggregation(Result):
         blocks: list[Block] = [*self._folded()]
         if len(self._table) > 1:
             blocks.insert(0, Picture(self.plot, f"{self._title}, with intervals. {self._explain()[0]}"))
-        label = "Total effect" if self.kind == "cumulative" else "Overall effect"
-        return Page(
-            self._title,
-            self._setting.subtitle,
-            blocks,
-            effect_headline(label, self.overall, self.spec.level),
-            self.notes,
-        )
+        return Page(self._title, self._setting.subtitle, blocks, self._headlines(), self.notes)
+
+    def _headlines(self) -> list[Headline]:
+        return effect_headline(self._overall_name or OVERALL[self.kind], self.overall, self.spec.level)
 
     def _truth(self, data: Frame) -> Vector:
         return true_averages(data, self.spec, self._weights, self._keys)
@@ -100,9 +103,7 @@ class Aggregation(Result):
 
         ax, table = figures.axes_for(ax, (7.6, 3.4)), self._table
         x = np.arange(len(table), dtype=float)
-        entries = intervals.by_role(ax, x, table, np.full(len(x), "Effect")) + intervals.bar_key(
-            self.spec.level
-        )
+        entries = intervals.by_role(ax, x, table, np.full(len(x), "Effect")) + intervals.bar_key(self.spec.level)
         if len(x) > 1 and self.kind != "cumulative":
             overall = self.overall
             entries += intervals.overall_strip(
@@ -110,9 +111,7 @@ class Aggregation(Result):
             )
         if truth is not None:
             entries += intervals.truth_marks(ax, x, self._truth(truth))
-        figures.period_ticks(
-            ax, x, list(map(show, self._keys.iloc[:, 0])) if self._keys.shape[1] else ["Overall"]
-        )
+        figures.period_ticks(ax, x, list(map(show, self._keys.iloc[:, 0])) if self._keys.shape[1] else ["Overall"])
         ax.set_xlim(-0.5, len(x) - 0.5)
         axis = {"cohort": "Cohort", "calendar": "Period", "cumulative": "Period"}.get(self.kind, "")
         figures.label(

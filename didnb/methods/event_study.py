@@ -14,7 +14,7 @@ from didnb.errors import require_number
 from didnb.inference.wald import wald
 from didnb.methods.effects import Aggregation
 from didnb.methods.pretest import Pretest
-from didnb.methods.wording import effect_headline, effect_sentence
+from didnb.methods.wording import effect_sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +29,7 @@ class EventStudy(Aggregation):
     _overall_weights: Vector  # on the rows
     _base: str  # what the estimates are relative to
     _cohorts: Index | None = None  # how many stand behind each row
+    _pooled_ends: bool = False
     # Where the leads are not relative to one reference period: the same study with leads that are.
     _rebased: "Callable[[], EventStudy] | None" = None
 
@@ -38,11 +39,7 @@ class EventStudy(Aggregation):
 
     @property
     def _is_lead(self) -> Mask:
-        return (
-            (self._event_time < -self.spec.anticipation)
-            & ~self._is_reference
-            & ~np.isnan(self._estimates.value)
-        )
+        return (self._event_time < -self.spec.anticipation) & ~self._is_reference & ~np.isnan(self._estimates.value)
 
     def _tabulate(self) -> pd.DataFrame:
         table = super()._tabulate()
@@ -70,8 +67,7 @@ class EventStudy(Aggregation):
             return ""
         number = format_for(effects.estimate, effects.std_error)
         first, last = (
-            f"{number(effects.estimate.iloc[i])} at event time {signed(effects.event_time.iloc[i])}"
-            for i in (0, -1)
+            f"{number(effects.estimate.iloc[i])} at event time {signed(effects.event_time.iloc[i])}" for i in (0, -1)
         )
         path = f"The estimate goes from {first} to {last}."
         if self._cohorts is not None and effects.cohorts.nunique() > 1:
@@ -82,12 +78,8 @@ class EventStudy(Aggregation):
         return path
 
     def _page(self) -> Page:
-        headlines = (
-            effect_headline("Overall effect", self.overall, self.spec.level) + self.pretest()._headlines()
-        )
-        picture = Picture(
-            self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}"
-        )
+        headlines = self._headlines() + self.pretest()._headlines()
+        picture = Picture(self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}")
         return Page(self._title, self._setting.subtitle, [picture, *self._folded()], headlines, self.notes)
 
     def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from didnb.display.numbers import number, p_equals
-from didnb.display.page import Headline, Page, Table, Text
+from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.inference.wald import Wald
 from didnb.methods.result import Result
 
@@ -56,12 +56,14 @@ class Pretest(Result):
     def _explain(self) -> list[str]:
         if math.isnan(self.p_value):
             return [f"There is no joint test of the leads: {self.reason}."]
-        instead = f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
-        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level)]
+        instead = (
+            f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
+        )
+        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self)]
 
     def _page(self) -> Page:
         headlines = [] if math.isnan(self.p_value) else self._headlines()
-        blocks = [Text(self.explain()), Table(self._printed(), "Table", folded=True)]
+        blocks: list[Block] = [Text(self.explain()), Table(self._printed(), "Table", folded=True)]
         return Page(
             f"Pre-test of parallel trends in {self.spec.outcome}",
             self._subtitle,
@@ -83,10 +85,16 @@ class Pretest(Result):
         return null_distribution(draws, self.statistic, "Wald statistic", "If trends are parallel", ax)
 
 
-def verdict(subject: str, p_value: float, level: float) -> str:
+def verdict(subject: str, p_value: float, result: Result) -> str:
     """A pre-test that does not reject never confirms parallel trends."""
-    if p_value < 1 - level:
-        return f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against parallel trends."
+    if p_value < 1 - result.spec.level:
+        rejection = f"{subject} jointly different from zero ({p_equals(p_value)})"
+        if any(note.small_sample for note in result.notes):
+            return (
+                f"{rejection}. With groups this small, though, the test rejects too often even when trends are "
+                "parallel."
+            )
+        return f"{rejection}, which is evidence against parallel trends."
     return (
         f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that trends are "
         "parallel: the test can miss a violation, and it says nothing of the periods after adoption."

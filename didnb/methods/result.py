@@ -66,12 +66,9 @@ class Result(ABC):
         """The table, with its headline numbers and notes, as LaTeX."""
         page = self._page()
         headlines = [
-            f"{label}: {value}" + (f" ({detail})." if detail else ".")
-            for label, value, detail in page.headlines
+            f"{label}: {value}" + (f" ({detail})." if detail else ".") for label, value, detail in page.headlines
         ]
-        return latex_table(
-            self._printed(), page.title, [f"{page.subtitle}.", *headlines, *map(str, self.notes)]
-        )
+        return latex_table(self._printed(), page.title, [f"{page.subtitle}.", *headlines, *map(str, self.notes)])
 
     def _printed(self) -> pd.DataFrame:
         """The table as it goes on paper, where there is no room for long text."""

@@ -15,9 +15,7 @@ from didnb.spec import Spec
 def true_cells(data: Frame, spec: Spec) -> pd.DataFrame:
     """The mean of the `effect` column in each cell of a treated cohort, and the cell's weight."""
     if "effect" not in as_frame(data).columns:
-        raise DidError(
-            "`truth` must be data with the true effects in a column `effect`, as `simulate` gives."
-        )
+        raise DidError("`truth` must be data with the true effects in a column `effect`, as `simulate` gives.")
     panel = build_panel(data, spec.replace(outcome="effect"), clean=False)
     cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.weight > 0))
     means = {"effect": panel.means.outcome[cohort, period], "weight": panel.means.weight[cohort, period]}
@@ -34,7 +32,5 @@ def true_averages(data: Frame, spec: Spec, weights: CellWeights | None, keys: pd
     if weights is not None:
         return np.asarray(weights.by_row @ true_at(data, spec, weights.cells))
     cells = true_cells(data, spec)
-    totals = (
-        cells.assign(effect=cells.effect * cells.weight).groupby("event_time")[["effect", "weight"]].sum()
-    )
+    totals = cells.assign(effect=cells.effect * cells.weight).groupby("event_time")[["effect", "weight"]].sum()
     return np.asarray((totals.effect / totals.weight).reindex(keys.event_time))

@@ -48,11 +48,7 @@ def sample_details(panel: Panel, bootstrap: bool = False) -> tuple[str, ...]:
 def comparison_group(panel: Panel, not_yet: bool) -> str:
     last_cohort = any(note.field == "comparison" and note.changes_sample for note in panel.notes)
     if not_yet:
-        return (
-            f"{panel.noun}s not yet treated"
-            if last_cohort
-            else f"never-treated and not-yet-treated {panel.noun}s"
-        )
+        return f"{panel.noun}s not yet treated" if last_cohort else f"never-treated and not-yet-treated {panel.noun}s"
     count = int(panel.sizes[-1])
     return (
         f"{counted(count, panel.noun)} of the last cohort"
@@ -63,9 +59,7 @@ def comparison_group(panel: Panel, not_yet: bool) -> str:
 
 def parallel_trends(panel: Panel, not_yet: bool) -> str:
     similar = " that have the same covariates" if panel.spec.covariates else ""
-    return (
-        f"if they would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
-    )
+    return f"if they would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
 
 
 def att_gt_setting(panel: Panel) -> Setting:
@@ -121,11 +115,12 @@ def effect_sentence(averaged: str, spec: Spec, effect: Estimate, assumption: str
     opening = f"{averaged}, `{spec.outcome}` is {size} after adoption"
     if effect.conf_low <= 0 <= effect.conf_high:
         ends = f"{number(-effect.conf_low)} lower to {number(effect.conf_high)} higher"
-        return f"{opening}, {assumption}. The {percent(spec.level)} interval runs from {ends}, so the data do not settle the sign."
+        return (
+            f"{opening}, {assumption}. The {percent(spec.level)} interval runs from {ends}, so the data do not settle "
+            "the sign."
+        )
     low, high = sorted([sign * effect.conf_low, sign * effect.conf_high])
     interval = (
-        "no standard error"
-        if math.isnan(low)
-        else f"{percent(spec.level)} interval {number(low)} to {number(high)}"
+        "no standard error" if math.isnan(low) else f"{percent(spec.level)} interval {number(low)} to {number(high)}"
     )
     return f"{opening} ({interval}), {assumption}."

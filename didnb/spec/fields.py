@@ -65,9 +65,7 @@ class Spec:
     """
 
     outcome: str = about("", "Outcome", "The number that the treatment may have changed.")
-    unit: str | None = about(
-        None, "Unit", "What is followed over time. Leave it empty for repeated cross-sections."
-    )
+    unit: str | None = about(None, "Unit", "What is followed over time. Leave it empty for repeated cross-sections.")
     time: str = about("", "Period", "When each row was observed: numbers, dates or codes such as 2007Q1.")
     cohort: str | None = about(
         None, "First treated period", "When each unit adopts. Zero, blank or a later date means never."
@@ -147,15 +145,11 @@ class Spec:
         rademacher="Rademacher",
         mammen="Mammen",
     )
-    seed: int = about(
-        0, "Seed", "The same spec and data always give the same numbers.", limits=(0, 2**63 - 1)
-    )
+    seed: int = about(0, "Seed", "The same spec and data always give the same numbers.", limits=(0, 2**63 - 1))
 
     def __new__(cls, *positional: Any, **values: Any) -> Self:
         if positional:
-            raise DidError(
-                'A Spec takes keywords only, as in Spec(outcome="y", time="year", cohort="first").'
-            )
+            raise DidError('A Spec takes keywords only, as in Spec(outcome="y", time="year", cohort="first").')
         for name in values:
             if name not in FIELDS:
                 raise DidError(f"A Spec has no field `{name}`.{suggestion(name, FIELDS)}")
@@ -171,15 +165,12 @@ class Spec:
 
     def _chosen(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
-        return {
-            f.name: getattr(self, f.name)
-            for f in dataclasses.fields(self)
-            if getattr(self, f.name) != f.default
-        }
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if getattr(self, f.name) != f.default}
 
     def replace(self, **changes: Unpack[SpecFields]) -> "Spec":
         """A copy with some fields changed."""
-        return Spec(**(dataclasses.asdict(self) | changes))
+        values: dict[str, Any] = {**dataclasses.asdict(self), **changes}
+        return Spec(**values)
 
     def to_json(self) -> str:
         """The spec as JSON, with every field written out so that it outlives any change of defaults."""
@@ -195,9 +186,7 @@ class Spec:
         if not isinstance(values, dict) or "format" not in values:
             raise DidError('This is not a spec: it should be a JSON object with "format": 1.')
         if (found := values.pop("format")) != FORMAT:
-            raise DidError(
-                f"This spec has format {found!r}, and this didnb reads format {FORMAT}. Upgrade didnb."
-            )
+            raise DidError(f"This spec has format {found!r}, and this didnb reads format {FORMAT}. Upgrade didnb.")
         return cls(**values)
 
     def to_code(self, language: str = "python") -> str:
@@ -213,9 +202,7 @@ def resolve(spec: Spec | None, changes: SpecFields) -> Spec:
     if spec is None:
         return Spec(**changes)
     if not isinstance(spec, Spec):
-        raise DidError(
-            f"The second argument must be a Spec, not {type(spec).__name__}. Name columns by keyword."
-        )
+        raise DidError(f"The second argument must be a Spec, not {type(spec).__name__}. Name columns by keyword.")
     return spec.replace(**changes) if changes else spec
 
 

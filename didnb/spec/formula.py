@@ -83,9 +83,7 @@ def parse(covariates: str | tuple[str, ...]) -> Formula:
         try:
             formula = _Parser(covariates).formula()
         except (SyntaxError, RecursionError, MemoryError):
-            raise _refusal(
-                "it is incomplete or nested too deeply. Check its operators and brackets"
-            ) from None
+            raise _refusal("it is incomplete or nested too deeply. Check its operators and brackets") from None
     else:
         formula = _plain_sum(list(dict.fromkeys(covariates)))
     if formula.width(lambda _: 1) > MAX_TERMS:
@@ -151,9 +149,7 @@ class _Parser:
             return ast.Name(f"v{list(self.factors).index(key)}")
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult | ast.MatMult):
             return ast.BinOp(self.term(node.left), node.op, self.term(node.right))
-        crossed = (
-            isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and isinstance(node.left, ast.BinOp)
-        )
+        crossed = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and isinstance(node.left, ast.BinOp)
         if crossed and isinstance(node, ast.BinOp) and ast.unparse(node.right) in ("2", "3"):
             return ast.BinOp(self.term(node.left), node.op, node.right)
         # In formula notation x**2 is x, and a - b is a: never what was meant.

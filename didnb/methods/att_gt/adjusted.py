@@ -29,7 +29,8 @@ DOMINANT_SHARE = 0.25
 def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     basis = covariate_basis(panel)
     everyone = Block.of(panel, basis.x)
-    value, reasons = np.zeros(len(cells)), {}
+    value = np.zeros(len(cells))
+    reasons: dict[int, str] = {}
     fitted: list[tuple[Group, Comparison]] = []
     poor_overlap, redundant = np.zeros(panel.n_units, dtype=bool), set()
     for group in tracked(group_cells(panel, cells), "Fitting cells"):
@@ -46,9 +47,7 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
             redundant.update(basis.blame(comparison.redundant))
 
     n_cohorts, live = len(panel.cohorts), np.flatnonzero(~cells.is_reference)
-    loading = csr_array(
-        (np.ones(len(live)), (live, n_cohorts + live)), shape=(len(cells), n_cohorts + len(cells))
-    )
+    loading = csr_array((np.ones(len(live)), (live, n_cohorts + live)), shape=(len(cells), n_cohorts + len(cells)))
     influence = partial(_influence, panel, basis.x, fitted)
     blocks = cluster_sums(influence, panel.cohort_of, panel.cluster_of, width=len(cells), least=1024)
     return Solution(value, loading, blocks, reasons, list(_notes(panel, basis, redundant, poor_overlap)))
@@ -91,11 +90,7 @@ def fit_group(
 
 
 def explain_failure(failure: NotIdentified, basis: Basis) -> str:
-    return (
-        str(failure)
-        if failure.direction is None
-        else str(failure).format(quoted(basis.blame(failure.direction)))
-    )
+    return str(failure) if failure.direction is None else str(failure).format(quoted(basis.blame(failure.direction)))
 
 
 def _warm_start(group: Group, fitted: Sequence[tuple[Group, Comparison]]) -> Vector | None:
@@ -148,9 +143,7 @@ def _mark_poor_overlap(
 def _notes(panel: Panel, basis: Basis, redundant: set[str], poor_overlap: Mask) -> Iterator[Note]:
     yield from collinear(basis.dropped, "the intercept and the covariates before it")
     if redundant:
-        text = (
-            f"In some cells, {quoted(sorted(redundant))} is constant or collinear, and so is not used there."
-        )
+        text = f"In some cells, {quoted(sorted(redundant))} is constant or collinear, and so is not used there."
         yield Note(text, "covariates", len(redundant))
     if len(units := np.flatnonzero(poor_overlap)):
         yield panel.note(

@@ -90,9 +90,7 @@ class Averages(NamedTuple):
         total = np.bincount(row, size)[row]
         averages = self.fixed(csr_array((size / total, (row, np.arange(len(row))))))
         value, loading = averages.estimates.value, averages.estimates.loading
-        through_sizes = csr_array(
-            ((self.estimates.value - value[row]) / total, (row, cohort)), shape=loading.shape
-        )
+        through_sizes = csr_array(((self.estimates.value - value[row]) / total, (row, cohort)), shape=loading.shape)
         return Averages(averages.estimates.derived(value, loading + through_sizes), averages.weights)
 
 
@@ -104,16 +102,15 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
     if not len(used) or cells.is_reference[used].all():
         times = cells.event_time[fit.estimated]
         raise DidError(
-            f"No estimated {'cell' if kind == 'event' else 'effect'} is left to average ({', '.join(window.details()) or 'no window'}). "
-            f"Event times run from {signed(times.min())} to {signed(times.max())}."
+            f"No estimated {'cell' if kind == 'event' else 'effect'} is left to average "
+            f"({', '.join(window.details()) or 'no window'}). Event times run from {signed(times.min())} to "
+            f"{signed(times.max())}."
         )
     chosen = Averages(fit.estimates.take(used), sparse_identity(len(cells))[used])
     cohort, extra = cells.cohort[used], {}
     by = {"simple": 0 * used, "cohort": cohort, "event": cells.event_time[used]}.get(kind, cells.period[used])
     keys, row, counts = np.unique(by, return_inverse=True, return_counts=True)
-    treated = counted(
-        int(panel.sizes[np.unique(cohort[cells.event_time[used] >= 0])].sum()), f"treated {panel.noun}"
-    )
+    treated = counted(int(panel.sizes[np.unique(cohort[cells.event_time[used] >= 0])].sum()), f"treated {panel.noun}")
 
     if kind == "cohort":  # equations 3.7 and 3.11
         rows = chosen.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
@@ -133,7 +130,9 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
         rows, columns = chosen.by_size(row, cohort, fit), {"time": panel.period_labels[keys]}
         overall = rows.fixed(np.full((1, len(keys)), 1 / len(keys) if kind == "calendar" else 1.0))
         rows = rows if kind == "calendar" else rows.fixed(np.tri(len(keys)))
-        averaged = f"{'Averaged' if kind == 'calendar' else 'Summed'} over {counted(len(keys), 'period')}, for the {treated}"
+        averaged = (
+            f"{'Averaged' if kind == 'calendar' else 'Summed'} over {counted(len(keys), 'period')}, for the {treated}"
+        )
 
     setting = att_gt_setting(panel)
     return (EventStudy if kind == "event" else Aggregation)(
@@ -161,9 +160,7 @@ def cell_weights(fit: Fit, by_row: Sparse, overall: Sparse) -> CellWeights:
     return CellWeights(keys, fit.estimates.value, by_row, overall.toarray().ravel())
 
 
-def _event_fields(
-    fit: Fit, window: Window, is_reference: Mask, after: Matrix, counts: Index
-) -> dict[str, Any]:
+def _event_fields(fit: Fit, window: Window, is_reference: Mask, after: Matrix, counts: Index) -> dict[str, Any]:
     spec = fit.panel.spec
     return {
         "_is_reference": is_reference,
@@ -183,21 +180,15 @@ def _with_universal_base(fit: Fit, window: Window) -> EventStudy:
 
 def _notes(fit: Fit, kind: str, window: Window, wanted: Mask, counts: Index) -> Iterator[Note]:
     if missing := int((wanted & ~fit.estimated).sum()):
-        yield Note(
-            f"This average leaves out {counted(missing, 'cell')} that could not be estimated.", None, missing
-        )
+        yield Note(f"This average leaves out {counted(missing, 'cell')} that could not be estimated.", None, missing)
     if kind != "event" and window.min_event is not None and window.min_event < 0:
         yield Note(
             f'The "{kind}" average starts at event time 0, not at `min_event={window.min_event}`: it takes no leads.'
         )
     if kind == "event" and window.balance is not None and len(set(counts.tolist())) > 1:
-        yield Note(
-            "The periods are uneven, so different cohorts stand behind the event times despite `balance`."
-        )
+        yield Note("The periods are uneven, so different cohorts stand behind the event times despite `balance`.")
     if kind == "cumulative" and np.ptp(np.diff(fit.panel.times)) > 1e-3 * np.diff(fit.panel.times).min():
-        yield Note(
-            "The total adds up the observed periods only, and counts nothing for the gaps between them."
-        )
+        yield Note("The total adds up the observed periods only, and counts nothing for the gaps between them.")
 
 
 def as_labels(cohorts: Label | Iterable[Label] | None) -> tuple[Label, ...] | None:

@@ -45,7 +45,7 @@ class AdjustedMean:
         weight = sample.w if score is None else sample.w * score.odds(sample)
         total = float(weight.sum())
         weight = weight / total
-        residual, slopes, lever, fitted = sample.y, None, None, 0.0
+        residual, slopes, lever, fitted = sample.y, None, None, np.zeros(len(sample.y))
         if inverse_gram is not None:
             slopes = (sample.y @ (sample.x * sample.w).T) @ inverse_gram
             residual = sample.y - slopes @ sample.x
@@ -89,12 +89,9 @@ class Comparison:
         basis, redundant = span(cohort + np.sum(control_grams, axis=0))
         adjusts = basis.shape[1] > 1
 
-        def inverses(
-            side: Sequence[Sample], grams: Sequence[Matrix], who: str, wanted: bool
-        ) -> list[Matrix | None]:
+        def inverses(side: Sequence[Sample], grams: Sequence[Matrix], who: str, wanted: bool) -> list[Matrix | None]:
             return [
-                _inverse(gram, len(s.w), cohort, who) if wanted else None
-                for s, gram in zip(side, grams, strict=True)
+                _inverse(gram, len(s.w), cohort, who) if wanted else None for s, gram in zip(side, grams, strict=True)
             ]
 
         on_controls = inverses(controls, control_grams, "comparison", adjusts and spec.estimator != "ipw")
@@ -110,14 +107,8 @@ class Comparison:
                     score.coefficients[:, None],
                 )
         return cls(
-            [
-                AdjustedMean.fit(s, target, inverse, None)
-                for s, inverse in zip(treated, on_treated, strict=True)
-            ],
-            [
-                AdjustedMean.fit(s, target, inverse, score)
-                for s, inverse in zip(controls, on_controls, strict=True)
-            ],
+            [AdjustedMean.fit(s, target, inverse, None) for s, inverse in zip(treated, on_treated, strict=True)],
+            [AdjustedMean.fit(s, target, inverse, score) for s, inverse in zip(controls, on_controls, strict=True)],
             score,
             target,
             float(cohort[0, 0]),

@@ -40,32 +40,26 @@ class Fit:
 def fit_cells(panel: Panel) -> Fit:
     spec, cells = panel.spec, plan_cells(panel)
     notes = [*panel.notes, *small_samples(panel), *_choices_not_used(panel), *_changing_inputs(panel)]
-    value, loading, blocks, reasons, model_notes = (
-        plain.solve_plain if plain.applies(panel) else solve_adjusted
-    )(panel, cells)
+    value, loading, blocks, reasons, model_notes = (plain.solve_plain if plain.applies(panel) else solve_adjusted)(
+        panel, cells
+    )
     failed = np.isin(np.arange(len(cells)), list(reasons))
     # A reference period means nothing in a cohort that has no estimate.
-    for k in np.flatnonzero(
-        cells.is_reference & ~np.isin(cells.cohort, cells.cohort[~failed & ~cells.is_reference])
-    ):
+    for k in np.flatnonzero(cells.is_reference & ~np.isin(cells.cohort, cells.cohort[~failed & ~cells.is_reference])):
         failed[k], reasons[int(k)] = (
             True,
             reasons[int(np.flatnonzero(failed & (cells.cohort == cells.cohort[k]))[0])],
         )
     notes += [*model_notes, *_failures(panel, cells, reasons)]
     if failed.all():
-        told = [
-            note.text for note in (*_failures(panel, cells, reasons), *(n for n in notes if n.changes_sample))
-        ]
+        told = [note.text for note in (*_failures(panel, cells, reasons), *(n for n in notes if n.changes_sample))]
         raise DidError(
             " ".join(["No cell can be estimated.", *told[:6]]),
             "covariates" if spec.covariates else "comparison",
         )
     if failed.any():
         value[failed], loading = np.nan, (diags_array((~failed).astype(float)) @ loading).tocsr()
-    multipliers = (
-        Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
-    )
+    multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
     noise = Noise.accumulate(blocks, loading.shape[1], rounding_floor(panel), multipliers)
     estimates = Estimates(value, loading, noise, spec.level, spec.seed)
     notes += no_variation(estimates, cells.is_reference, "cell")
@@ -98,7 +92,10 @@ def _failures(panel: Panel, cells: Cells, reasons: dict[int, str]) -> Iterator[N
     field = "covariates" if panel.variables else "unbalanced"
     for reason, failed in list(by_reason.items())[:5]:
         cohorts = [show(panel.cohort_labels[g]) for g in np.unique(cells.cohort[failed])]
-        text = f"No estimate for {counted(len(failed), 'cell')} of cohort{'s' * (len(cohorts) > 1)} {some(cohorts)}: {reason}."
+        text = (
+            f"No estimate for {counted(len(failed), 'cell')} of cohort{'s' * (len(cohorts) > 1)} {some(cohorts)}: "
+            f"{reason}."
+        )
         yield Note(text, field, len(failed))
     if others := sum(map(len, list(by_reason.values())[5:])):
         yield Note(

@@ -31,9 +31,7 @@ def solve_plain(panel: Panel, cells: Cells) -> Solution:
         means = means - means[:, :1]  # unit effects cancel in every cell; removing them first keeps precision
     mean_at = n_cohorts + np.arange(means.size).reshape(means.shape)
     weight_at = (
-        np.broadcast_to(np.arange(n_cohorts)[:, None], means.shape)
-        if panel.is_balanced
-        else mean_at + means.size
+        np.broadcast_to(np.arange(n_cohorts)[:, None], means.shape) if panel.is_balanced else mean_at + means.size
     )
 
     value, reasons = np.zeros(count), {}
@@ -70,9 +68,7 @@ def solve_plain(panel: Panel, cells: Cells) -> Solution:
             influence[1:] *= share / divisor[0]
             return np.append(cohort, mean_at[cohort]), influence
         seen_weight = panel.weight[:, units] * panel.seen_in(units)
-        influence = np.vstack(
-            [share, seen_weight * (outcome - means[cohort, :, None]) / divisor, seen_weight]
-        )
+        influence = np.vstack([share, seen_weight * (outcome - means[cohort, :, None]) / divisor, seen_weight])
         return np.concatenate([[cohort], mean_at[cohort], weight_at[cohort]]), influence
 
     def influence(units: Units) -> Iterator[tuple[Units, Index, Matrix]]:

@@ -104,9 +104,7 @@ def fit_propensity(
 
     def likelihood(moves: Sequence[Vector], length: float) -> float:
         parts = zip(samples, indexes, moves, strict=True)
-        return sum(
-            float(sample.w @ link.log_cdf(index + length * move)) for (_, sample), index, move in parts
-        )
+        return sum(float(sample.w @ link.log_cdf(index + length * move)) for (_, sample), index, move in parts)
 
     previous = np.inf
     for _ in range(ITERATIONS):

@@ -19,7 +19,7 @@ from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_s
 from didnb.methods.att_gt.engine import Fit, fit_cells
 from didnb.methods.att_gt.views import cell_grid, plot_cells
 from didnb.methods.common import cell_keys
-from didnb.methods.effects import Aggregation
+from didnb.methods.effects import OVERALL, Aggregation
 from didnb.methods.event_study import EventStudy
 from didnb.methods.pretest import Pretest
 from didnb.methods.result import Result
@@ -74,9 +74,7 @@ class AttGT(Result):
         fit, cells = self._fit, self._fit.cells
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         test = wald(
-            fit.estimates.take(
-                cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
-            )
+            fit.estimates.take(cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest))
         )
         tested = "leads"
         if test.reason and test.df:
@@ -118,24 +116,16 @@ class AttGT(Result):
         fit = self._fit
         reason = pd.Series([fit.reasons.get(k) for k in range(len(fit.cells))], dtype=object)
         return pd.DataFrame(
-            cell_keys(fit.panel, fit.cells.cohort, fit.cells.period)
-            | fit.estimates.columns()
-            | {"reason": reason}
+            cell_keys(fit.panel, fit.cells.cohort, fit.cells.period) | fit.estimates.columns() | {"reason": reason}
         )
 
     def _explain(self) -> list[str]:
         averaged = "" if self._by_cohort is None else self._by_cohort._averaged
-        finding = effect_sentence(
-            averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption
-        )
+        finding = effect_sentence(averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption)
         effects = self._table[self._table.event_time >= 0].dropna(subset="band_low")
         if len(effects):
-            clear = (
-                f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
-            )
-            finding += (
-                f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
-            )
+            clear = f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
+            finding += f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
         return [finding, *self._pretest._explain()]
 
     def _page(self) -> Page:
@@ -143,7 +133,7 @@ class AttGT(Result):
             f"Effect on {self.spec.outcome} by cohort and period",
             att_gt_setting(self._fit.panel).subtitle,
             [cell_grid(self._fit, self._table), *self._folded()],
-            effect_headline("Overall effect", self.overall, self.spec.level) + self._pretest._headlines(),
+            effect_headline(OVERALL["cohort"], self.overall, self.spec.level) + self._pretest._headlines(),
             self.notes,
         )
 
@@ -153,6 +143,4 @@ class AttGT(Result):
         `ax` may be an array of Axes, one for each cohort, or a single one on which they are overlaid.
         `truth` is data from `simulate`, whose true effects are drawn beside the estimates.
         """
-        return plot_cells(
-            self._fit, self._table, ax, None if truth is None else true_at(truth, self.spec, self._table)
-        )
+        return plot_cells(self._fit, self._table, ax, None if truth is None else true_at(truth, self.spec, self._table))

@@ -133,9 +133,7 @@ class Block:
 
     def _levels(self, period: int, spans: list[list[int]]) -> Sample:
         if period not in self._seen_at:
-            self._seen_at[period] = np.flatnonzero(
-                self.period_of == period if self.seen is None else self.seen[period]
-            )
+            self._seen_at[period] = np.flatnonzero(self.period_of == period if self.seen is None else self.seen[period])
         present = self._seen_at[period]
         at = np.concatenate([present[slice(*present.searchsorted(span))] for span in spans])
         return Sample(

@@ -56,9 +56,7 @@ def cell_grid(fit: Fit, table: pd.DataFrame) -> Grid:
         quantity=f"Effect on {panel.spec.outcome}",
         faint=laid_out(cells.is_lead, False),
         marked=laid_out(((table.band_low > 0) | (table.band_high < 0)).to_numpy(), False),
-        words={
-            (int(cells.cohort[k]), int(cells.period[k])): "ref." if fit.estimated[k] else "n/a" for k in wordy
-        },
+        words={(int(cells.cohort[k]), int(cells.period[k])): "ref." if fit.estimated[k] else "n/a" for k in wordy},
         describe=describe,
         row_details=[f"{size:,}" for size in panel.sizes[:-1]],
         details_title=f"{panel.noun.capitalize()}s",
@@ -87,7 +85,8 @@ def plot_cells(fit: Fit, table: pd.DataFrame, ax: "Axes | None", truth: Vector |
         axes = [figures.axes_for(one) for one in np.ravel(np.array(ax, dtype=object))]
         if len(axes) < count:
             raise DidError(f"There are {count} cohorts, so `ax` must be one Axes or at least {count}.")
-    roles, key = intervals.roles_of(cells.event_time, cells.is_reference, spec.anticipation), {}
+    roles = intervals.roles_of(cells.event_time, cells.is_reference, spec.anticipation)
+    key: dict[str, Any] = {}
     for cohort, one in enumerate(axes[:count]):
         mine = cells.cohort == cohort
         x = panel.times[cells.period[mine]]
@@ -118,7 +117,8 @@ def _overlaid(fit: Fit, table: pd.DataFrame, ax: "Axes", truth: Vector | None) -
     )
     entries = intervals.overlaid(ax, {name: (x[mine], table[mine]) for name, mine in masks.items()})
     if truth is not None:
-        entries += [intervals.truth_marks(ax, x[mine], truth[mine]) for mine in masks.values()][0]
+        marks = [intervals.truth_marks(ax, x[mine], truth[mine]) for mine in masks.values()]
+        entries += marks[0]
     figures.period_ticks(ax, panel.times, list(map(show, panel.period_labels)), room=60)
     figures.label(ax, "Period", f"Effect on {panel.spec.outcome}")
     figures.legend(

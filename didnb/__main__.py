@@ -1,0 +1,7 @@
+"""`python -m didnb`."""
+
+import sys
+
+from didnb.cli import main
+
+sys.exit(main())

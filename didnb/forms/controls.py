@@ -1,0 +1,77 @@
+"""Labelled controls, each with a line for help and a place for messages."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.display.html import with_code
+from didnb.spec import About
+
+NONE = "(none)"
+
+
+def styled(widget: Any, *classes: str) -> Any:
+    for name in classes:
+        widget.add_class(f"didnb-{name}")
+    return widget
+
+
+def message(text: str, kind: str = "help") -> str:
+    """Escaped text as help, a "note" or an "error"."""
+    role = ' role="alert"' if kind == "error" else ""
+    prefix = "<strong>Problem:</strong> " if kind == "error" else ""
+    return (
+        f'<div class="didnb-{kind} tex2jax_ignore mathjax_ignore"{role}>{prefix}{with_code(text)}</div>' if text else ""
+    )
+
+
+def button(label: str, action: Callable[[], object], primary: bool = False) -> widgets.Button:
+    control = styled(widgets.Button(description=label, button_style="primary" if primary else ""), "button")
+    control.on_click(lambda _: action())
+    return control
+
+
+def dropdown(label: str, options: Sequence[Any] = ()) -> widgets.Dropdown:
+    return styled(widgets.Dropdown(description=label, options=options), "control")
+
+
+def text_box(label: str, placeholder: str = "") -> widgets.Text:
+    return styled(widgets.Text(description=label, placeholder=placeholder, continuous_update=False), "control")
+
+
+def row(*children: widgets.Widget) -> widgets.Box:
+    return styled(widgets.Box(children), "row")
+
+
+def set_options(control: widgets.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
+    """Offer these options and choose `value`, or the first if it is not among them."""
+    if tuple(control.options) != tuple(options):
+        control.options = options
+    values = [option for _, option in options]
+    control.index = values.index(value) if value in values else 0 if values else None
+
+
+class Field(widgets.Box):  # type: ignore[misc]
+    """One field of a spec. Its help line gives way to the reason when the field does not apply."""
+
+    def __init__(self, about: About, control: widgets.ValueWidget, *extras: widgets.Widget) -> None:
+        self.about, self.control = about, styled(control, "control")
+        self.help, self.messages = widgets.HTML(message(about.help)), widgets.HTML()
+        super().__init__([widgets.VBox([control, *extras]), styled(widgets.VBox([self.help, self.messages]), "beside")])
+        styled(self, "field")
+
+    def disable(self, reason: str | None) -> None:
+        self.control.disabled = reason is not None
+        self.help.value = message(reason or self.about.help)
+
+    def tell(self, error: str | None, notes: Iterable[str]) -> None:
+        self.messages.value = message(error or "", "error") + "".join(message(note, "note") for note in notes)
+
+
+class Fold(widgets.Accordion):  # type: ignore[misc]
+    """Choices that most analyses leave alone."""
+
+    def __init__(self, title: str, *children: widgets.Widget) -> None:
+        super().__init__([widgets.VBox(children)], titles=[title], selected_index=None)
+        styled(self, "fold")

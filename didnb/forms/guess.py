@@ -1,0 +1,164 @@
+"""Which columns could fill each field of a spec, and which most likely does."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Index
+from didnb.data import limits
+from didnb.data.columns import Coded, by_group, coded, is_numeric, numbers
+from didnb.data.periods import read_periods
+from didnb.errors import DidError
+
+HINTS = {
+    "time": r"year|yr|time|period|date|quarter|qtr|month|wave|week|\bt\b|jahr|ann[eé]e|a[nñ]o",
+    "unit": r"id\b|unit|state|county|firm|country|city|fips|person|school|\bst\b|code",
+    "cohort": r"first|cohort|adopt|start|gvar|\bg\b|treat|reform|law|year|yr|date",
+    "treatment": r"post|treat|\bd\b|policy|law|reform|adopt",
+    "outcome": r"outcome|\by\b|^l[n ]|^log|\bln\b|rate|emp|wage|earn|sales",
+    "weights": r"weight|wt|\bw\b|pop",
+    "cluster": r"cluster|state|region|group|school",
+}
+SAMPLE = 200_000
+
+
+class Columns:
+    """Looks at the first rows only, so a column that passes here is still checked in full when it is used."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame.iloc[:SAMPLE].loc[:, ~frame.columns.duplicated(keep=False)]
+        self.partial = len(frame) > SAMPLE
+        self.coded: dict[str, Coded] = {}
+        for name, column in self.frame.items():
+            try:
+                self.coded[name] = coded(column, "data")
+            except DidError:
+                continue
+
+    def _hinted(self, name: str, field: str) -> bool:
+        return re.search(HINTS[field], re.sub(r"[._]", " ", name.casefold())) is not None
+
+    def _count(self, name: str) -> int:
+        return len(self.coded[name].values)
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        return [name for name in self.coded if is_numeric(self.frame[name]) and self._count(name)]
+
+    @cached_property
+    def discrete(self) -> list[str]:
+        """Columns that are not measurements: text, dates, whole numbers, or numbers with few values."""
+        fractional = [
+            name
+            for name in self.numeric
+            if (np.nan_to_num(self.coded[name].values.to_numpy(float), posinf=0, neginf=0) % 1).any()
+        ]
+        return [name for name in self.coded if name not in fractional or self._count(name) <= len(self.frame) / 10]
+
+    @cached_property
+    def periods(self) -> list[str]:
+        def is_period(name: str) -> bool:
+            try:
+                read_periods(self.frame[name].drop_duplicates())
+            except DidError as error:
+                return "day or the month" in str(error)  # picking it shows how to settle that
+            return True
+
+        return [
+            name
+            for name in self.discrete
+            if 2 - self.partial <= self._count(name) <= limits.PERIODS and is_period(name)
+        ]
+
+    def plausible(self, field: str) -> list[str]:
+        if field == "outcome":
+            return [name for name in self.numeric if self._count(name) > 1]
+        if field == "weights":
+            return [name for name in self.numeric if self.coded[name].values.min() >= 0]
+        if field == "treatment":
+            return [name for name in self.numeric if set(self.coded[name].values.tolist()) <= {0, 1}]
+        if field == "time":
+            return self.periods
+        if field == "cohort":
+            return [name for name in self.discrete if self._count(name) <= limits.PERIODS]
+        return [name for name in self.discrete if self._count(name) > 1]
+
+    def guess(self) -> dict[str, str | None]:
+        unit, time = self._unit_and_time()
+        cohort = self._cohort(unit, time) if time else None
+        treatment = self._treatment(unit, time) if unit and time else None
+        outcomes = [name for name in self.plausible("outcome") if name not in (unit, time, cohort, treatment)]
+        # An outcome varies within units, and is most often a measurement.
+        outcomes.sort(
+            key=lambda name: (
+                bool(unit and self._constant(name, unit)),
+                name in self.discrete,
+                not self._hinted(name, "outcome"),
+            )
+        )
+        return {
+            "outcome": next(iter(outcomes), None),
+            "unit": unit,
+            "time": time,
+            "cohort": cohort,
+            "treatment": None if cohort else treatment,
+        }
+
+    def _unit_and_time(self) -> tuple[str | None, str | None]:
+        """The pair that tells rows apart and fills its grid best."""
+        times = sorted(self.periods, key=lambda name: (not self._hinted(name, "time"), self._count(name) < 3))[:8]
+        units = sorted(self.plausible("unit"), key=lambda name: not self._hinted(name, "unit"))[:30]
+        best: tuple[float, str | None, str | None] = (0, None, next(iter(times), None))
+        for time in times:
+            for unit in units:
+                size = self._count(unit) * self._count(time)
+                if unit == time or size < 0.95 * len(self.frame) or self._count(unit) > len(self.frame) / 1.5:
+                    continue
+                distinct = len(pd.unique(self.coded[unit].codes * (self._count(time) + 1) + self.coded[time].codes))
+                score = min(distinct / size, 1) + 0.3 * self._hinted(time, "time") + 0.1 * self._hinted(unit, "unit")
+                score += 0.01 * (self._count(unit) > self._count(time))
+                if distinct >= 0.98 * len(self.frame) and score > best[0]:
+                    best = (score, unit, time)
+        return best[1:]
+
+    def _units(self, unit: str) -> tuple[Index, int]:
+        return self.coded[unit].codes + 1, self._count(unit) + 1
+
+    def _constant(self, name: str, unit: str) -> bool:
+        return len(by_group(self.coded[name].codes, *self._units(unit))[1]) <= 0.02 * self._count(unit)
+
+    def _cohort(self, unit: str | None, time: str) -> str | None:
+        """A column that is constant within units and whose values fall among the periods."""
+        scores = {}
+        for name in self.plausible("cohort"):
+            if name in (unit, time) or (unit and not self._constant(name, unit)):
+                continue
+            try:
+                periods = read_periods(self.frame[time])[1]
+                at = periods.locate(self.coded[name].values)
+            except DidError:
+                continue
+            inside = (at > periods.times[0]) & (at <= periods.times[-1])
+            # With periods 1, 2, 3, any small code falls among them, so the name must agree.
+            if inside.sum() >= max(len(at) / 3, 1) and (
+                self._hinted(name, "cohort") or not periods.plain_numbers or periods.times[0] > 100
+            ):
+                scores[name] = inside.mean() + self._hinted(name, "cohort")
+        return max(scores, key=scores.__getitem__, default=None)
+
+    def _treatment(self, unit: str, time: str) -> str | None:
+        """A 0/1 column that switches on within units and stays on."""
+        try:
+            period = read_periods(self.frame[time])[0]
+        except DidError:
+            return None
+        order = np.lexsort([period, self.coded[unit].codes])
+        same_unit = np.diff(self.coded[unit].codes[order]) == 0
+        found = []
+        for name in self.plausible("treatment"):
+            steps = np.diff(numbers(self.frame[name], "treatment")[order])[same_unit]
+            if (steps > 0).any() and not (steps < 0).any() and not self._constant(name, time):
+                found.append(name)
+        return max(found, key=lambda name: self._hinted(name, "treatment"), default=None)

@@ -1,0 +1,1 @@
+"""The course: notebook templates, their renderer and the exercise checks."""

@@ -1,0 +1,1 @@
+"""The decomposition of two-way fixed effects: Goodman-Bacon (2021)."""

@@ -1,0 +1,159 @@
+"""The regression on unit effects, period effects and covariates that several methods add their terms to."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, hstack
+
+from didnb.arrays import Frame, Index, Mask, Sparse, Vector
+from didnb.data import limits
+from didnb.data.build import build_panel
+from didnb.data.cautions import collinear, unused, varying_inputs
+from didnb.data.panel import Panel
+from didnb.errors import DidError
+from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.noise import Noise
+from didnb.inference.regression import Regression, dummies, gram
+from didnb.methods.common import rounding_floor
+from didnb.notes import Note
+from didnb.spec import Spec
+
+
+class Terms(NamedTuple):
+    """A fitted regression. `estimates` are its added terms, NaN where they are not identified."""
+
+    estimates: Estimates
+    residual: Vector
+    regression: Regression
+
+
+class FixedEffects:
+    """One entry for each row of data.
+
+    Cross-sections have no units to absorb. They get cluster effects if each cluster adopts at one date,
+    and cohort effects otherwise.
+    """
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        unit, self.period = panel.long_index()
+        self.cohort = panel.cohort_of[unit]
+        self.outcome, self.weight = panel.long(panel.outcome), panel.long(panel.weight)
+        self.cluster = unit if panel.cluster_of is None else panel.cluster_of[unit]
+        self.group: Index | None = unit
+        self.n_groups = panel.n_units
+        parts = [dummies(self.period - 1, len(panel.times) - 1)]
+        if panel.period_of is not None:
+            pairs = len(np.unique(self.cluster * len(panel.cohorts) + self.cohort))
+            self.group, self.n_groups = self.cluster, panel.n_clusters
+            if panel.cluster_of is None or pairs > panel.n_clusters:
+                self.group, self.n_groups = None, 0
+                parts.append(dummies(self.cohort, len(panel.cohorts)))
+        self.names: list[str] = []
+        if panel.variables:
+            covariates, self.names = panel.covariates(by_row=True, sparse=True)
+            parts.append(self._centred(csc_array(covariates)))
+        self.design = hstack(parts, format="csr")
+
+    def _centred(self, covariates: Sparse) -> Sparse:
+        """Take group means out of the full columns beforehand, since normal equations would do it less exactly."""
+        group = np.zeros(len(self.period), dtype=np.intp) if self.group is None else self.group
+        counts = np.bincount(group)
+        for j in np.flatnonzero(np.diff(covariates.indptr) == len(group)):
+            at = slice(covariates.indptr[j], covariates.indptr[j + 1])
+            values, groups = covariates.data[at], group[covariates.indices[at]]
+            centred = values - (np.bincount(groups, values) / counts)[groups]
+            covariates.data[at] = centred * (np.abs(centred).max() > 1e-13 * np.abs(values).max())
+        return covariates.tocsr()
+
+    @property
+    def treated(self) -> Mask:
+        return np.asarray(self.panel.treated[self.cohort, self.period])
+
+    def regression(self, terms: Sparse | None = None, rows: Index | None = None) -> Regression:
+        """The terms come last, so that one which the rest explains is reported, not estimated at their expense."""
+        design = self.design if terms is None else hstack([self.design, terms], format="csr")
+        if design.shape[1] > limits.REGRESSORS:
+            raise DidError(
+                f"This regression has {design.shape[1]:,} columns, past the limit of {limits.REGRESSORS:,}. Use "
+                "coarser periods or fewer covariates; `att_gt` has room for more cells."
+            )
+        if rows is None:
+            return Regression(design, self.weight, self.group, self.n_groups)
+        return Regression(
+            design[rows], self.weight[rows], None if self.group is None else self.group[rows], self.n_groups
+        )
+
+    def fit(self, term_of_cell: Index, count: int) -> Terms:
+        """Add a dummy for each term. `term_of_cell` is cohorts × periods, and negative for no term."""
+        spec, regression = (
+            self.panel.spec,
+            self.regression(dummies(term_of_cell[self.cohort, self.period], count)),
+        )
+        coefficients, residual = regression.fit(self.outcome)
+        own = np.arange(-count, 0) + len(coefficients)
+        bread = regression.solve(np.eye(len(coefficients))[:, own])
+        covariance = bread.T @ gram(regression.scores(residual, self.cluster, self.panel.n_clusters)) @ bread
+        # A unit that is seen once is fitted exactly, so it counts for nothing.
+        informative = (
+            np.ones(len(residual), dtype=bool) if self.group is None else np.bincount(self.group)[self.group] > 1
+        )
+        rows, clusters = (
+            int(informative.sum()),
+            int(np.count_nonzero(np.bincount(self.cluster[informative]))),
+        )
+        parameters = len(regression.kept) + (self.group is not None)
+        scale = clusters / max(clusters - 1, 1) * (rows - 1) / max(rows - parameters, 1)
+        value = np.where(regression.identified[own], coefficients[own], np.nan)
+        noise = Noise.of(scale * covariance, rounding_floor(self.panel))
+        return Terms(
+            Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, max(clusters - 1, 1)),
+            residual,
+            regression,
+        )
+
+    def notes(self, regression: Regression) -> Iterator[Note]:
+        first, kept = self.design.shape[1] - len(self.names), set(regression.kept.tolist())
+        dropped = [name for j, name in enumerate(self.names, first) if j not in kept]
+        yield from collinear(dropped, "the fixed effects and earlier covariates, as anything constant over time is")
+        yield from varying_inputs(self.panel, "Each row keeps its own value.")
+        if self.panel.period_of is not None:
+            effects = "cohort" if self.group is None else f"`{self.panel.spec.cluster}`"
+            yield Note(f"The data are cross-sections, so {effects} effects take the place of unit effects.", "unit")
+
+
+def not_for_regressions(spec: Spec, method: str, also: tuple[str, ...] = ()) -> Iterator[Note]:
+    fields = ("base_period", "estimator", "link", "inference", "draws", "multiplier", *also)
+    yield from unused(spec, fields, f"{method} has no such choice")
+    if spec.unit is None:
+        yield from unused(spec, ("unbalanced",), "the data are repeated cross-sections")
+
+
+def twfe_panel(data: Frame, spec: Spec, anticipates: bool = False) -> tuple[Panel, list[Note]]:
+    """The sample of a two-way fixed effects regression, which keeps everyone, and its notes."""
+    panel = build_panel(data, spec if anticipates else spec.replace(anticipation=0), clean=False)
+    also = ("comparison",) if anticipates else ("comparison", "anticipation")
+    notes = [*panel.notes, *not_for_regressions(spec, "two-way fixed effects", also)]
+    if len(always := np.flatnonzero(panel.treated[panel.cohort_of, 0])):
+        text = f"{panel.listed(always)} are treated throughout. Two-way fixed effects uses them as controls."
+        notes.append(panel.note(text, "cohort" if spec.cohort else "treatment", always))
+    return panel, notes
+
+
+def static_fit(model: FixedEffects) -> Terms:
+    """The regression on one dummy for being treated."""
+    panel, terms = model.panel, model.fit(np.where(model.panel.treated, 0, -1), 1)
+    if np.isnan(terms.estimates.value[0]):
+        raise nothing_to_compare(panel)
+    return terms
+
+
+def nothing_to_compare(panel: Panel) -> DidError:
+    covariates = ", or when the covariates absorb it" if panel.variables else ""
+    message = (
+        "The unit and period effects explain the treatment fully, so there is no comparison to make. That "
+        f"happens when all units adopt together, or none adopts within the sample{covariates}."
+    )
+    field = "covariates" if panel.variables else "cohort" if panel.spec.cohort else "treatment"
+    return DidError(" ".join([message, *(note.text for note in panel.notes if note.changes_sample)]), field)

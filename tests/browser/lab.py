@@ -1,0 +1,152 @@
+"""Drive JupyterLab as a user does."""
+
+import json
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import nbformat
+from playwright.sync_api import expect, sync_playwright
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+SETTINGS = {
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    "apputils-extension/themes": {"adaptive-theme": True},
+    "notebook-extension/tracker": {"windowingMode": "none"},
+}
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def chromium(path):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def server(home, python=sys.executable):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    for name, values in SETTINGS.items():
+        path = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(values))
+    token, folder = secrets.token_hex(16), home / "notebooks"
+    places = (
+        "JUPYTER_CONFIG_DIR",
+        "JUPYTER_DATA_DIR",
+        "JUPYTER_RUNTIME_DIR",
+        "JUPYTERLAB_WORKSPACES_DIR",
+        "IPYTHONDIR",
+    )
+    environment = os.environ | {name: str(home / name.lower()) for name in places}
+    environment |= {"JUPYTERLAB_SETTINGS_DIR": str(home / "settings"), "JUPYTER_TOKEN": token}
+    options = [
+        "--no-browser",
+        "--ip",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--expose-app-in-browser",
+        "--LabApp.extension_manager=readonly",
+    ]
+    with (home / "log.txt").open("w") as log:
+        process = subprocess.Popen(
+            [python, "-m", "didnb", "lab", str(folder), *options],
+            env=environment,
+            cwd=home,
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        for _ in range(240):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            assert process.poll() is None, (home / "log.txt").read_text()
+            time.sleep(0.25)
+        yield SimpleNamespace(url=f"http://127.0.0.1:{port}", token=token, folder=folder)
+    finally:
+        process.terminate()
+        process.wait(30)
+
+
+class Lab:
+    def __init__(self, browser, jupyter, width=1280, height=1400, dark=False, scale=1):
+        self.jupyter = jupyter
+        self.context = browser.new_context(
+            viewport={"width": width, "height": height},
+            color_scheme="dark" if dark else "light",
+            device_scale_factor=scale,
+            permissions=["clipboard-read", "clipboard-write"],
+        )
+        self.context.set_default_timeout(60_000)
+        self.page = self.context.new_page()
+        self.notebook = self.page.locator(".jp-NotebookPanel:not(.lm-mod-hidden)")
+        self.form = self.notebook.locator(".didnb-form").first
+
+    def close(self):
+        self.command("kernelmenu:shutdown")
+        self.context.close()
+
+    def command(self, name):
+        self.page.evaluate("name => { window.jupyterapp.commands.execute(name) }", name)
+
+    def open(self, name=None, cells=None):
+        """Open a notebook, first writing it if `cells` are given. With no name, open what `didnb lab` does."""
+        if cells is not None:
+            kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+            notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel)
+            nbformat.write(notebook, self.jupyter.folder / name)
+        path = "/" if name is None else f"/lab/workspaces/{secrets.token_hex(4)}/tree/{name}"
+        self.page.goto(f"{self.jupyter.url}{path}?token={self.jupyter.token}")
+        self.wait_for_kernel()
+        self.page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
+
+    def wait_for_kernel(self):
+        self.page.wait_for_function(
+            "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+        )
+
+    def run_all(self):
+        self.page.evaluate("async () => { await window.jupyterapp.commands.execute('notebook:run-all-cells') }")
+        expect(self.notebook.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+
+    def restart_and_run_all(self):
+        self.page.evaluate("async () => { await window.jupyterapp.shell.currentWidget.sessionContext.restartKernel() }")
+        self.command("notebook:clear-all-cell-outputs")
+        self.wait_for_kernel()
+        self.run_all()
+
+    def control(self, label):
+        return self.form.get_by_label(label, exact=True).locator("visible=true")
+
+    def choose(self, label, option):
+        self.control(label).select_option(label=option)
+
+    def type(self, label, text):
+        self.control(label).fill(text)
+        self.control(label).press("Enter")
+
+    def step(self, name):
+        self.form.get_by_role("tab", name=name).click()
+
+    def press(self, label):
+        self.form.get_by_role("button", name=label, exact=True).click()
+
+    def headline(self):
+        return self.form.locator(".didnb-headlines strong").locator("visible=true").first

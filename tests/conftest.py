@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import didnb as did
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def castle():
+    return did.datasets.castle(), did.Spec(outcome="l_homicide", unit="sid", time="year", treatment="post")
+
+
+@pytest.fixture(scope="session")
+def published():
+    """Finds a published data file, which is not ours to ship, or skips the test."""
+
+    def find(name):
+        folder = os.environ.get("DIDNB_DATA")
+        if not folder or not (Path(folder) / name).exists():
+            pytest.skip(f"{name} is not in the folder that DIDNB_DATA names")
+        return Path(folder) / name
+
+    return find

@@ -1,0 +1,46 @@
+"""Seeded random data, made without didnb."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import didnb as did
+
+REFERENCE = Path(__file__).parent / "reference"
+SPEC = did.Spec(outcome="y", unit="id", time="t", cohort="g")
+
+
+def reference_data(name="panel"):
+    return pd.read_csv(REFERENCE / "data" / f"{name}.csv")
+
+
+def random_panel(seed=0, units=160, times=(1, 2, 3, 4, 5), cohorts=(3, 4, 5, 0), missing=0.0, noise=1.0):
+    """Effects differ by cohort and exposure. `x` and `w` are fixed within units, and `xt` and `wt` are not."""
+    rng = np.random.default_rng(seed)
+    each = pd.DataFrame({"id": np.arange(units), "g": np.resize(cohorts, units), "state": rng.integers(12, size=units)})
+    each = each.assign(
+        x=rng.normal(size=units) + 0.3 * (each.g > 0), w=rng.uniform(0.5, 2, units), level=rng.normal(size=units)
+    )
+    data = each.merge(pd.DataFrame({"t": times}), how="cross")
+    size, on = len(data), (data.g != 0) & (data.t >= data.g)
+    data = data.assign(
+        xt=rng.normal(size=size),
+        wt=rng.uniform(0.5, 2, size),
+        d=on.astype(int),
+        effect=on * (1 + 0.5 * (data.t - data.g) + 0.1 * data.g),
+    )
+    data["y"] = (
+        data.level
+        + np.sin(data.t)
+        + data.effect
+        + noise * (0.3 * data.x * data.t + 0.5 * data.xt + rng.normal(size=size))
+    )
+    return data[rng.random(size) >= missing].reset_index(drop=True)
+
+
+def assert_same_numbers(first, second, columns=None, rtol=1e-6):
+    columns = columns or ["estimate", "std_error", "band_low", "band_high"]
+    np.testing.assert_allclose(
+        first.table[columns].to_numpy(float), second.table[columns].to_numpy(float), rtol=rtol, atol=rtol / 100
+    )
