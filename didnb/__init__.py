@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from didnb import datasets
+from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning
 from didnb.methods.att_gt.result import att_gt
 from didnb.methods.bacon.result import bacon
+from didnb.methods.describe import describe
 from didnb.methods.event_study import EventStudy
 from didnb.methods.twfe import twfe
 from didnb.spec import Spec
@@ -27,6 +29,8 @@ __all__ = [
     "att_gt",
     "bacon",
     "datasets",
+    "describe",
+    "read",
     "twfe",
     "workbench",
 ]

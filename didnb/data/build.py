@@ -146,6 +146,7 @@ def _clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
             "stay in one cluster: use, for example, the one it starts in.",
             "cluster",
         )
+    rows.note_look_alikes(names, "cluster")
     order = sorting(names)
     return np.argsort(order)[cluster], names[order]
 

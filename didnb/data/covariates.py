@@ -55,7 +55,13 @@ def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
     declared = isinstance(column.dtype, pd.CategoricalDtype) or all(
         factor.categorical for factor in formula.factors if re.search(rf"\bc{number}\b", ast.unparse(factor.expression))
     )
-    if not declared and np.isfinite(as_floats(levels)).mean() > 0.5:
+    if not declared and len(levels) and (words := np.isnan(as_floats(levels))).mean() < 0.5:
+        if words.any():
+            raise DidError(
+                f"`{name}` is mostly numbers stored as text, because of {some(list(map(repr, levels[words][:3])))}. "
+                f"Correct or blank such values, or write C({name}) if they are all categories.",
+                "covariates",
+            )
         raise DidError(
             f"`{name}` holds numbers stored as text ({some(levels[:3])}). Convert it with `pd.to_numeric` if it is "
             f"a quantity, or write C({name}) if the numbers are categories.",

@@ -15,7 +15,7 @@ YEARS = (1700, 2300)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 Moment: TypeAlias = pd.Timestamp | pd.Period
 
-_SLASHED = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?:[ T]0?0:00(?::00)?)?")
+SLASHED = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?:[ T]0?0:00(?::00)?)?")
 _YEAR_FIRST = re.compile(r"\d{4}([/.-])\d{1,2}\1\d{1,2}([ T].*)?")
 _NAMED_DAY = re.compile(r"\d{1,2}[ .-]*[a-z]{3,9}[ .,-]*\d{4}|[a-z]{3,9}\.? \d{1,2},? \d{4}", re.IGNORECASE)
 _CODES = [
@@ -64,7 +64,7 @@ def code_scheme(values: Vector) -> tuple[int, str] | None:
 
 def day_comes_first(texts: Sequence[str], column: str, field: str | None = None) -> bool | None:
     """Whether dates such as 25/03/2020 put the day first: None if it does not matter, a refusal if unclear."""
-    found = [match for text in texts if (match := _SLASHED.fullmatch(text))]
+    found = [match for text in texts if (match := SLASHED.fullmatch(text))]
     day_first, month_first = (any(int(match[i]) > 12 for match in found) for i in (1, 3))
     if day_first and month_first:
         raise DidError(f"`{column}` mixes day-first and month-first dates. Write them all as 2020-03-25.", field)
@@ -81,7 +81,7 @@ def day_comes_first(texts: Sequence[str], column: str, field: str | None = None)
 def parse_date(text: str, dayfirst: bool | None) -> pd.Timestamp | None:
     """The day that the text names, or None."""
     try:
-        if found := _SLASHED.fullmatch(text):
+        if found := SLASHED.fullmatch(text):
             day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
             year = int(found[4])
             if len(found[4]) == 2:

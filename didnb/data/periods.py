@@ -76,6 +76,8 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
     figures = as_floats(values)
     if np.isfinite(figures).all():
         if scheme := dates.code_scheme(figures):
+            if scheme[1] == "D":  # the first of each month is a month apart, not 30 or 31 days
+                return _calendar_scale(list(pd.to_datetime(figures.astype(int).astype(str))), None)
             step = STEPS[scheme[1]]
             told = f"year-{step} codes, so event time counts {step}s"
             return partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told

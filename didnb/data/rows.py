@@ -1,5 +1,7 @@
 """Which unit, period and cluster each row belongs to, and which rows are still in the sample."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -54,6 +56,8 @@ class Rows:
         rows.drop_blank(rows.period < 0, "time")
         if spec.unit is not None:
             rows.require_panel_shape()
+            if len(rows.unit) < len(names) * len(periods.times):
+                rows.note_look_alikes(names, "unit")
         return rows
 
     @property
@@ -93,6 +97,16 @@ class Rows:
 
     def note(self, text: str, field: str | None, units: Index, changes_sample: bool = False) -> None:
         self.notes.append(Note(text, field, len(units), tuple(self.named(units)), changes_sample))
+
+    def note_look_alikes(self, names: pd.Index, field: str) -> None:
+        """A slip in one row's name makes two units or clusters out of one."""
+        if names.dtype.kind != "O" or len(names) > 200_000:
+            return
+        plain = pd.Series([re.sub(r"[\s.,']", "", unicodedata.normalize("NFKC", str(name)).casefold()) for name in names])
+        alike = plain[plain.duplicated(keep=False) & plain.str.contains(r"^\D+$")].sort_values(kind="stable")
+        if len(alike):
+            text = f"Some names in `{getattr(self.spec, field)}` differ only in case or punctuation ({some(names[alike.index])}). They are taken to be distinct."
+            self.notes.append(Note(text, field, len(alike), first_few(names[alike.index])))
 
     def drop(self, unwanted: Mask, step: str) -> None:
         keep = np.flatnonzero(~unwanted)

@@ -1,0 +1,1 @@
+"""Read a file as people and spreadsheets save it."""
