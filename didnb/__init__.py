@@ -11,6 +11,8 @@ from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning
 from didnb.methods.att_gt.result import att_gt
 from didnb.methods.bacon.result import bacon
+from didnb.methods.balance import balance
+from didnb.methods.conditional_pretest import conditional_pretest
 from didnb.methods.describe import describe
 from didnb.methods.event_study import EventStudy
 from didnb.methods.twfe import twfe
@@ -28,6 +30,8 @@ __all__ = [
     "__version__",
     "att_gt",
     "bacon",
+    "balance",
+    "conditional_pretest",
     "datasets",
     "describe",
     "read",

@@ -1,10 +1,36 @@
-"""Published data sets to learn on."""
+"""Published data sets to learn on.
 
+`castle` works offline. The others are not didnb's to ship: they are looked for in the folder that the
+environment variable DIDNB_DATA names, then in a cache, and are otherwise downloaded once and verified.
+"""
+
+import hashlib
+import os
 from importlib.metadata import distribution
+from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["castle"]
+from didnb.data.reading.files import read
+from didnb.errors import DidError
+
+__all__ = ["castle", "divorce", "minimum_wage", "mpdta"]
+
+_HOST = "https://raw.githubusercontent.com"
+_SOURCES = {
+    "min_wage_CS.rds": (
+        "pedrohcgs/CS_RR/a9a25d4f7672da34df5c57b519f9a9b87ae81c2c",
+        "ba4497c4b41fdc447e89c4421bb35a5ab579246cd92064adc4f21f69fd6f61a7",
+    ),
+    "mpdta.rda": (
+        "bcallaway11/did/71ba8a564eada94d710d65ec0d4f64041351de96",
+        "0be3bc5eaaedaa50e047deaf45ad0e193e7210df1644103c63a6c1baa75965d4",
+    ),
+    "divorce.rda": (
+        "evanjflack/bacondecomp/ec99dd079d00b0b94174c0519a00e5d4285e248b",
+        "59ab3530a8229905c9f737c6b9bfbf1d78f56afc6c1a8123d74a39ac490f98b1",
+    ),
+}
 
 
 def castle() -> pd.DataFrame:
@@ -24,3 +50,63 @@ def castle() -> pd.DataFrame:
         ["l_homicide", "l_larceny", "l_motor", "l_income", "poverty", "unemployrt", "popwt"], "float64"
     )
     return data[[*keys, *measures]].astype(keys | measures)
+
+
+def minimum_wage() -> pd.DataFrame:
+    """Teen employment in 2,284 US counties, 2001 to 2007, from Callaway and Sant'Anna (2021). MIT licence.
+
+    `countyreal` is the county, `lemp` the log of teen employment, and `first.treat` the year in which its
+    state first raised the minimum wage (0 for never). The paper's covariates are
+    "C(region) + medinc + pop + I(pop**2) + I(medinc**2) + white + hs + pov".
+    """
+    return _published("min_wage_CS.rds", whole=["countyreal", "first.treat", "treat", "region"])
+
+
+def mpdta() -> pd.DataFrame:
+    """500 of the `minimum_wage` counties, 2003 to 2007, from Callaway and Sant'Anna's R package did. GPL-3.
+
+    The columns are as there, with `lpop` for log population.
+    """
+    return _published("mpdta.rda", whole=["countyreal", "first.treat", "treat"])
+
+
+def divorce() -> pd.DataFrame:
+    """Unilateral divorce laws and women's suicide in US states, 1964 to 1996: Stevenson and Wolfers (2006).
+
+    As distributed in the R package bacondecomp (MIT licence). `st` is the state, `divyear` the year of its
+    reform (1950 for before the sample, 2000 for none), and `suiciderate_jag` the suicide rate.
+    """
+    data = _published("divorce.rda", whole=["year", "divyear", "unilateral"])
+    columns = ["st", "year", "divyear", "unilateral", "suiciderate_jag", "lnpersinc", "stpop"]
+    return data.loc[data.sex == 2, columns].reset_index(drop=True)
+
+
+def _published(name: str, whole: list[str]) -> pd.DataFrame:
+    return read(_fetch(name)).astype(dict.fromkeys(whole, "int64"))
+
+
+def _fetch(name: str) -> Path:
+    place, digest = _SOURCES[name]
+    address, folder = f"{_HOST}/{place}/data/{name}", os.environ.get("DIDNB_DATA")
+    if folder and (own := Path(folder) / name).is_file():
+        if hashlib.sha256(own.read_bytes()).hexdigest() != digest:
+            raise DidError(f"{own} is not the published file: its SHA-256 differs. Replace it with {address}")
+        return own
+    import pooch
+
+    cache = pooch.os_cache("didnb")
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("WARNING")  # its report of the download would put a local path in the notebook
+    try:
+        return Path(
+            pooch.retrieve(address, f"sha256:{digest}", name, cache, downloader=pooch.HTTPDownloader(timeout=(3, 30)))
+        )
+    except (OSError, ValueError) as error:
+        cause = "what arrived has the wrong SHA-256" if "SHA256" in str(error) else "you may be offline"
+        raise DidError(
+            f"{name} could not be downloaded: {cause}. Get it from {address} and put it in a folder that the "
+            f"environment variable DIDNB_DATA names, or in {cache}."
+        ) from None
+    finally:
+        logger.setLevel(level)

@@ -71,38 +71,40 @@ def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
 
 
 def design(
-    formula: Formula, variables: Sequence[Variable], whose: Callable[[Index], str], sparse: bool
+    formula: Formula, variables: Sequence[Variable], whose: Callable[[Index], str], sparse: bool, all_levels: bool
 ) -> tuple[Matrix | Sparse, list[str]]:
     """The covariates (observations × columns, without an intercept), and their names.
 
-    `whose` names the units of some observations, for messages.
+    `whose` names the units of some observations, for messages. `all_levels` keeps the first category of a
+    plain term, which a model leaves out but a reader wants to see.
     """
     factors = [_evaluate(factor, variables, whose) for factor in formula.factors]
     _require_within_limits(formula, factors, sparse)
     if not formula.is_sum or any(factor.basis for factor in formula.factors):
         return _expand(formula, factors, sparse)
     # A plain sum needs no term algebra, and skipping it saves a noticeable share of a small fit.
+    first = 0 if all_levels else 1
     names = [
         name
         for factor in factors
         for name in (
-            [factor.name] if factor.levels is None else [f"{factor.name}[{show(v)}]" for v in factor.levels[1:]]
+            [factor.name] if factor.levels is None else [f"{factor.name}[{show(v)}]" for v in factor.levels[first:]]
         )
     ]
-    parts = [_columns(factor, sparse) for factor in factors]
+    parts = [_columns(factor, first, sparse) for factor in factors]
     if sparse:
         return hstack(parts, format="csc"), names
     return np.concatenate(parts).T, names
 
 
-def _columns(factor: Variable, sparse: bool) -> Matrix | Sparse:
+def _columns(factor: Variable, first: int, sparse: bool) -> Matrix | Sparse:
     values = factor.values
     if factor.levels is None:
         return csc_array(values[:, None]) if sparse else values[None, :]
     if not sparse:
-        return (values == np.arange(1, len(factor.levels))[:, None]).astype(float)
+        return (values == np.arange(first, len(factor.levels))[:, None]).astype(float)
     shape = (len(values), len(factor.levels))
-    return csc_array((np.ones(len(values)), (np.arange(len(values)), values.astype(np.intp))), shape=shape)[:, 1:]
+    return csc_array((np.ones(len(values)), (np.arange(len(values)), values.astype(np.intp))), shape=shape)[:, first:]
 
 
 def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[Index], str]) -> Variable:

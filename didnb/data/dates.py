@@ -134,3 +134,18 @@ def step_of(dates: pd.DatetimeIndex) -> tuple[str, int]:
             return "Y", 1
         return ("Q", 2) if common % 6 == 0 else ("Q", 1) if common % 3 == 0 else ("M", 1)
     return ("W", 1) if weekly else ("D", 1)
+
+
+def days_since(origin: str, counts: Vector) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(pd.to_datetime(counts, unit="D", origin=origin))
+
+
+def day_count_origin(values: Vector) -> str | None:
+    """The origin under which these numbers are the starts or ends of months, if they are dates saved as numbers."""
+    if len(values) < 3 or values.min() < 3_000 or values.max() > 80_000 or np.ptp(np.diff(np.sort(values))) == 0:
+        return None
+    for origin in ("1899-12-30", "1960-01-01", "1970-01-01"):  # of spreadsheets, Stata and R
+        days = days_since(origin, values)
+        if days.is_month_start.all() or days.is_month_end.all():
+            return origin
+    return None

@@ -145,14 +145,16 @@ class Panel:
     def varying_covariates(self) -> list[str]:
         return [variable.name for variable in self.variables if len(variable.values) > 1]
 
-    def covariates(self, by_row: bool, sparse: bool = False) -> tuple[Matrix | Sparse, list[str]]:
+    def covariates(
+        self, by_row: bool, sparse: bool = False, all_levels: bool = False
+    ) -> tuple[Matrix | Sparse, list[str]]:
         """The covariates of each row, or of each unit where they do not vary, and the columns' names."""
         variables = [v._replace(values=self.long(v.values) if by_row else v.values[0]) for v in self.variables]
 
         def whose(observations: Index) -> str:
             return self.listed(np.unique(self.long_index()[0][observations]) if by_row else observations)
 
-        return design(parse(self.spec.covariates), variables, whose, sparse)
+        return design(parse(self.spec.covariates), variables, whose, sparse, all_levels)
 
     def named(self, units: Index | slice) -> tuple[str, ...]:
         labels = self.names[units]

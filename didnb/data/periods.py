@@ -81,6 +81,9 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
             step = STEPS[scheme[1]]
             told = f"year-{step} codes, so event time counts {step}s"
             return partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told
+        if (origin := dates.day_count_origin(figures)) is not None:
+            locate, told = _calendar_scale(list(dates.days_since(origin, figures)), None)
+            return partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}"
         return partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]), ""
     if not np.isnan([dates.school_year(value) for value in values]).any():
         return _by_school_year, "years such as 2007-08, each counted by its first year"
@@ -151,6 +154,13 @@ def _on_calendar(
     if dayfirst is None:
         dayfirst = dates.day_comes_first([str(value) for value in values], "cohort", "cohort")
     return np.array(list(map(position, values, as_floats(values).tolist())), dtype=float)
+
+
+def _by_day_count(values: pd.Index, origin: str, locate: Locate) -> Vector:
+    counts = as_floats(values)
+    if np.isnan(counts).any():
+        return locate(values)
+    return locate(dates.days_since(origin, np.clip(counts, -50_000, 100_000)))
 
 
 def _by_school_year(values: pd.Index) -> Vector:

@@ -102,10 +102,15 @@ class Rows:
         """A slip in one row's name makes two units or clusters out of one."""
         if names.dtype.kind != "O" or len(names) > 200_000:
             return
-        plain = pd.Series([re.sub(r"[\s.,']", "", unicodedata.normalize("NFKC", str(name)).casefold()) for name in names])
+        plain = pd.Series(
+            [re.sub(r"[\s.,'’]", "", unicodedata.normalize("NFKC", str(name)).casefold()) for name in names]
+        )
         alike = plain[plain.duplicated(keep=False) & plain.str.contains(r"^\D+$")].sort_values(kind="stable")
         if len(alike):
-            text = f"Some names in `{getattr(self.spec, field)}` differ only in case or punctuation ({some(names[alike.index])}). They are taken to be distinct."
+            text = (
+                f"Some names in `{getattr(self.spec, field)}` differ only in case or punctuation "
+                f"({some(names[alike.index])}). They are taken to be distinct."
+            )
             self.notes.append(Note(text, field, len(alike), first_few(names[alike.index])))
 
     def drop(self, unwanted: Mask, step: str) -> None:

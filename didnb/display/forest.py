@@ -7,10 +7,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from didnb.arrays import Index
 from didnb.display.figures import axes_for, drawn, label, legend, literal
 from didnb.display.intervals import Entries
 from didnb.display.numbers import percent
 from didnb.display.palette import BLUE, GREEN, INK, RULE
+
+
+def named_rows(names: Sequence[str], ax: Axes | None, height: float = 0.38) -> tuple[Axes, Index]:
+    """Axes with a line for each name, from the top down, and the lines' positions."""
+    ax, y = axes_for(ax, (7.6, 1.3 + height * len(names))), -np.arange(len(names))
+    ax.grid(False)
+    ax.grid(axis="x", color=RULE, linewidth=0.6)
+    ax.set_yticks(y, [literal(name, 40) for name in names])
+    ax.set_ylim(y[-1] - 0.6, 0.6)
+    return ax, y
 
 
 def forest(
@@ -21,15 +32,10 @@ def forest(
     ax: Axes | None = None,
     truth: float | None = None,
 ) -> Any:
-    ax = axes_for(ax, (7.6, 1.3 + 0.38 * len(names)))
-    y = -np.arange(len(names))
-    ax.grid(False)
-    ax.grid(axis="x", color=RULE, linewidth=0.6)
+    ax, y = named_rows(names, ax)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.hlines(y, table["conf_low"], table["conf_high"], color=BLUE, linewidth=2)
     ax.plot(table["estimate"].to_numpy(), y, "o", color=BLUE)
-    ax.set_yticks(y, [literal(name, 40) for name in names])
-    ax.set_ylim(y[-1] - 0.6, 0.6)
     entries: Entries = [] if truth is None else [(ax.axvline(truth, color=GREEN, linestyle=":"), "Truth")]
     label(ax, quantity)
     legend(ax, entries, f"Bars are {percent(level)} pointwise intervals.")

@@ -32,7 +32,7 @@ def heat_map(grid: Grid, ax: Axes | None = None) -> Any:
             colour = "white" if abs(grid.values[i, j]) > 0.75 * limit else INK
             ax.text(j, i, number(grid.values[i, j]), ha="center", va="center", fontsize=7.5, color=colour)
     elif grid.marked is not None:
-        ax.plot(*np.nonzero(grid.marked)[::-1], linestyle="", marker=".", markersize=2, color=INK)
+        ax.plot(*np.nonzero(grid.marked)[::-1], linestyle="", marker="o", markersize=2.2, markeredgewidth=0, color=INK)
     ax.grid(False)
     period_ticks(ax, np.arange(n_columns, dtype=float), grid.columns, room=75)
     every = -(-n_rows // 20)

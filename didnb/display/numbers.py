@@ -11,6 +11,7 @@ from didnb.notes import show
 
 Format = Callable[[float], str]
 IN_OUTCOME_UNITS = ("estimate", "std_error", "conf_low", "conf_high", "band_low", "band_high")
+MIXED_UNITS = ("treated_mean", "comparison_mean", "difference", "weighted_mean")  # each row has its own
 
 
 def format_for(values: ArrayLike, errors: ArrayLike = ()) -> Format:
@@ -67,6 +68,8 @@ def formatted_table(table: pd.DataFrame) -> pd.DataFrame:
             style = p_value
         elif name == "event_time":
             style = signed
+        elif name in MIXED_UNITS:
+            style = number
         elif column.dtype.kind == "f" and name not in ("cohort", "time", "treated", "control", "bound"):
             style = format_for(column)
         elif column.dtype.kind == "i" and name in ("units", "rows", "comparisons"):

@@ -28,6 +28,10 @@ class Multipliers:
         words = self.stream.random_raw((clusters, -(-self.draws // 2)))
         return np.asarray(words.view(np.uint32)[:, : self.draws] < np.uint32(2**32 * (1 - GOLDEN / 5**0.5)))
 
+    def values(self, clusters: int) -> Array:
+        """Clusters × draws, in single precision."""
+        return np.where(self.is_high(clusters), np.float32(self.high), np.float32(self.low))
+
     def perturb(self, influence: Matrix) -> Matrix:
         """Quantities × draws: the sum over the next clusters of multiplier times influence."""
         # Single precision is twice as fast, and its error is far below that of the simulation.

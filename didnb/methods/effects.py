@@ -14,7 +14,7 @@ from didnb.inference.estimates import Estimate, Estimates
 from didnb.methods.result import Result
 from didnb.methods.truth import true_averages
 from didnb.methods.weights import CellWeights
-from didnb.methods.wording import Setting, effect_headline, effect_sentence
+from didnb.methods.wording import Setting, effect_headline, effect_sentence, format_of, interval_words
 from didnb.notes import show
 
 if TYPE_CHECKING:
@@ -64,16 +64,22 @@ class Aggregation(Result):
     @property
     def weights(self) -> pd.DataFrame:
         """Each cell's `weight` in its row of `.table`, and its `overall_weight` in `.overall`."""
+        return self._cell_weights().table()
+
+    def _cell_weights(self) -> CellWeights:
         if self._weights is None:
             raise DidError(
                 f"These estimates ({self._setting.method}) are not averages of ATT(g,t) cells, so they have no weights."
             )
-        return self._weights.table()
+        return self._weights
 
     def _tabulate(self) -> pd.DataFrame:
         return pd.DataFrame(dict(self._keys.items()) | self._estimates.columns())
 
     def _explain(self) -> list[str]:
+        if self.kind == "combination":
+            found = format_of(self.overall)(self.overall.estimate)
+            return [f"{self._averaged} is {found} ({interval_words(self.overall, self.spec.level)})."]
         sentences = [effect_sentence(self._averaged, self.spec, self.overall, self._setting.assumption)]
         if len(self._table) > 1 and not np.isnan(self._table.band_low).all():
             clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]

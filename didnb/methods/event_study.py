@@ -12,6 +12,8 @@ from didnb.display.numbers import format_for, signed
 from didnb.display.page import Page, Picture
 from didnb.errors import require_number
 from didnb.inference.wald import wald
+from didnb.methods.common import find_label
+from didnb.methods.composition import Composition, split_change
 from didnb.methods.effects import Aggregation
 from didnb.methods.pretest import Pretest
 from didnb.methods.wording import effect_sentence
@@ -55,6 +57,22 @@ class EventStudy(Aggregation):
             notes=self.notes,
             _subtitle=self._setting.subtitle,
             _denominator_df=self._estimates.df,
+        )
+
+    def composition(self, e1: float, e2: float) -> Composition:
+        """Split the change from event time `e1` to `e2` into dynamics and changes in which cohorts are averaged."""
+        cells = self._cell_weights()
+        first, second = (
+            cells.by_row[[find_label(self._event_time.tolist(), e, "event time")]].nonzero()[1] for e in (e1, e2)
+        )
+        estimates, staying = split_change(cells, first, second)
+        return Composition(
+            spec=self.spec,
+            notes=self.notes,
+            _estimates=estimates,
+            _between=(e1, e2),
+            _staying=staying,
+            _subtitle=self._setting.subtitle,
         )
 
     def _explain(self) -> list[str]:

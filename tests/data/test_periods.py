@@ -23,6 +23,7 @@ SPELLINGS = {
     "week codes": [201951, 201952, 202001, 202002, 202003],
     "day codes": [20200228, 20200229, 20200301, 20200302, 20200303],
     "month starts as day codes": [20191101, 20191201, 20200101, 20200201, 20200301],
+    "spreadsheet day counts": [43831, 43862, 43891, 43922, 43952],
     "school years": ["2006-07", "2007-08", "2008-09", "2009-10", "2010-11"],
     "waves": [f"wave {number}" for number in range(8, 13)],
     "month ends": list(pd.date_range("2019-11-30", periods=5, freq="ME")),

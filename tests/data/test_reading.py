@@ -108,9 +108,7 @@ def test_what_is_ambiguous_is_refused_until_a_keyword_settles_it(text, keyword, 
     assert did.read(io.StringIO(text), **keyword).y.tolist() == expected
 
 
-@pytest.mark.parametrize(
-    "identifiers", [["NA", "DE", "FR"], ["12345678901234567891", "12345678901234567892", "3"]]
-)
+@pytest.mark.parametrize("identifiers", [["NA", "DE", "FR"], ["12345678901234567891", "12345678901234567892", "3"]])
 def test_identifiers_stay_distinct(identifiers):
     assert did.read("".join(["id,y\n", *(f"{name},1\n" for name in identifiers)]).encode()).id.nunique() == 3
 

@@ -58,7 +58,10 @@ def tidy_table(frame: pd.DataFrame, header: Sequence[object], options: Options) 
     for i in np.flatnonzero(keep)[::-1]:
         first = trimmed(frame.iloc[i, filled[i].argmax()])
         is_footnote = counts[i] == 1 and len(used) > 2 and re.search(r"[^\d.,-]", first)
-        is_total = re.fullmatch(r"(?i)(grand )?(total|sum):?", first) and (frame.iloc[:, filled[i].argmax()] == first).sum() == 1
+        is_total = (
+            re.fullmatch(r"(?i)(grand )?(total|sum):?", first)
+            and (frame.iloc[:, filled[i].argmax()] == first).sum() == 1
+        )
         if not (is_footnote or is_total):
             break
         keep[i] = False

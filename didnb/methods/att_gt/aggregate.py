@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,12 @@ from scipy.sparse import csr_array
 from didnb.arrays import Index, Label, Mask, Matrix, Sparse
 from didnb.display.numbers import signed
 from didnb.errors import DidError, require_choice, require_number
-from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.estimates import sparse_identity
 from didnb.methods.att_gt.engine import Fit, fit_cells
 from didnb.methods.common import cell_keys, find_label, whole_if_possible
 from didnb.methods.effects import Aggregation
 from didnb.methods.event_study import EventStudy
-from didnb.methods.weights import CellWeights
+from didnb.methods.weights import Averages, CellWeights
 from didnb.methods.wording import att_gt_setting, base_period_words
 from didnb.notes import Note, counted, show, some
 
@@ -72,28 +72,6 @@ class Window:
             yield f"cohorts {some(self.cohorts)}"
 
 
-class Averages(NamedTuple):
-    """Estimates, with their weights on the cells."""
-
-    estimates: Estimates
-    weights: Sparse
-
-    def fixed(self, weights: Matrix | Sparse) -> "Averages":
-        return Averages(self.estimates.combine(weights), csr_array(weights) @ self.weights)
-
-    def by_size(self, row: Index, cohort: Index, fit: Fit) -> "Averages":
-        """Average the estimates that share a `row`, each weighted by the size of its `cohort`.
-
-        The sizes are estimates too, and their influence is added (Corollary 2).
-        """
-        size = np.add.reduceat(fit.panel.unit_weight, fit.panel.bounds[:-1])[cohort]
-        total = np.bincount(row, size)[row]
-        averages = self.fixed(csr_array((size / total, (row, np.arange(len(row))))))
-        value, loading = averages.estimates.value, averages.estimates.loading
-        through_sizes = csr_array(((self.estimates.value - value[row]) / total, (row, cohort)), shape=loading.shape)
-        return Averages(averages.estimates.derived(value, loading + through_sizes), averages.weights)
-
-
 def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
     kind = require_choice("kind", kind, KINDS)
     panel, cells = fit.panel, fit.cells
@@ -114,20 +92,20 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
 
     if kind == "cohort":  # equations 3.7 and 3.11
         rows = chosen.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
-        overall, columns = rows.by_size(0 * keys, keys, fit), {"cohort": panel.labels_of(keys)}
+        overall, columns = rows.by_size(0 * keys, fit.sizes[keys], keys), {"cohort": panel.labels_of(keys)}
         averaged = f"Averaged over the {treated}"
     elif kind == "event":  # 3.4, 3.6, 3.12 and 3.13
-        rows, after = chosen.by_size(row, cohort, fit), (keys >= 0) / max((keys >= 0).sum(), 1)
+        rows, after = chosen.by_size(row, fit.sizes[cohort], cohort), (keys >= 0) / max((keys >= 0).sum(), 1)
         overall, columns = rows.fixed(after[None, :]), {"event_time": whole_if_possible(keys)}
         averaged = f"Averaged over event times, for the {treated}"
         extra = _event_fields(fit, window, np.bincount(row, ~cells.is_reference[used]) == 0, after, counts)
         if not after.any():
             overall.estimates.value[:] = np.nan
     elif kind == "simple":  # 3.10
-        rows = overall = chosen.by_size(row, cohort, fit)
+        rows = overall = chosen.by_size(row, fit.sizes[cohort], cohort)
         columns, averaged = {}, f"Averaged over every treated period of the {treated}"
     else:  # 3.8, 3.9 and 3.12
-        rows, columns = chosen.by_size(row, cohort, fit), {"time": panel.period_labels[keys]}
+        rows, columns = chosen.by_size(row, fit.sizes[cohort], cohort), {"time": panel.period_labels[keys]}
         overall = rows.fixed(np.full((1, len(keys)), 1 / len(keys) if kind == "calendar" else 1.0))
         rows = rows if kind == "calendar" else rows.fixed(np.tri(len(keys)))
         averaged = (
@@ -157,7 +135,7 @@ def event_study(fit: Fit, window: Window) -> EventStudy:
 
 def cell_weights(fit: Fit, by_row: Sparse, overall: Sparse) -> CellWeights:
     keys = pd.DataFrame(cell_keys(fit.panel, fit.cells.cohort, fit.cells.period))
-    return CellWeights(keys, fit.estimates.value, by_row, overall.toarray().ravel())
+    return CellWeights(keys, fit.estimates, fit.sizes[fit.cells.cohort], fit.cells.cohort, by_row, overall)
 
 
 def _event_fields(fit: Fit, window: Window, is_reference: Mask, after: Matrix, counts: Index) -> dict[str, Any]:

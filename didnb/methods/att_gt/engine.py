@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import diags_array
 
-from didnb.arrays import Mask
+from didnb.arrays import Label, Mask, Vector
 from didnb.data.cautions import small_samples, unused, varying_inputs
 from didnb.data.panel import Panel
 from didnb.errors import DidError
@@ -18,7 +18,7 @@ from didnb.methods.att_gt import plain
 from didnb.methods.att_gt.adjusted import solve_adjusted
 from didnb.methods.att_gt.cells import Cells, plan_cells
 from didnb.methods.att_gt.samples import is_paired
-from didnb.methods.common import no_variation, rounding_floor
+from didnb.methods.common import find_label, no_variation, rounding_floor
 from didnb.notes import Note, counted, show, some
 
 
@@ -35,6 +35,20 @@ class Fit:
     @property
     def estimated(self) -> Mask:
         return ~np.isnan(self.estimates.value)
+
+    @property
+    def sizes(self) -> Vector:
+        return np.add.reduceat(self.panel.unit_weight, self.panel.bounds[:-1])
+
+    def find(self, cohort: Label, time: Label) -> int:
+        """The position of a cell, from the user's labels."""
+        g = find_label(self.panel.cohort_labels[:-1], cohort, "cohort")
+        found = np.flatnonzero(
+            (self.cells.cohort == g) & (self.cells.period == find_label(self.panel.period_labels, time, "period"))
+        )
+        if not len(found):
+            raise DidError(f"{show(time)} is the first period, which has no cell under a varying base period.")
+        return int(found[0])
 
 
 def fit_cells(panel: Panel) -> Fit:

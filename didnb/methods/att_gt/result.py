@@ -16,7 +16,9 @@ from didnb.errors import require_number
 from didnb.inference.estimates import Estimate
 from didnb.inference.wald import wald
 from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_study
+from didnb.methods.att_gt.combine import combine
 from didnb.methods.att_gt.engine import Fit, fit_cells
+from didnb.methods.att_gt.two_by_two import Cell
 from didnb.methods.att_gt.views import cell_grid, plot_cells
 from didnb.methods.common import cell_keys
 from didnb.methods.effects import OVERALL, Aggregation
@@ -68,6 +70,17 @@ class AttGT(Result):
         every effect.
         """
         return aggregate(self._fit, kind, Window(min_event, max_event, balance, as_labels(cohorts)))
+
+    def combine(self, weights: Any) -> Aggregation:
+        """Any weighted sum of cells, with its standard error. The weights are taken as fixed, and as they are.
+
+        Give {(cohort, time): weight}, a frame with those three columns, or one weight for each row of `.table`.
+        """
+        return combine(self._fit, weights)
+
+    def cell(self, cohort: Label, time: Label) -> Cell:
+        """The two-by-two comparison behind one cell."""
+        return Cell(spec=self.spec, notes=self.notes, _fit=self._fit, _index=self._fit.find(cohort, time))
 
     def pretest(self, min_event: float | None = None) -> Pretest:
         """Wald test that the leads, from event time `min_event` on, are all zero."""

@@ -50,11 +50,29 @@ class Basis(NamedTuple):
         return [self.names[j] for j in np.argsort(-weight) if weight[j] >= 0.5 * weight.max()]
 
 
+def covariate_grid(panel: Panel, all_levels: bool = False) -> tuple[Array, list[str]]:
+    """The covariates as the user gave them, periods (or one) × covariates × units, and their names."""
+    if not panel.variables:
+        return np.empty((1, 0, panel.n_units)), []
+    matrix, names = panel.covariates(by_row=bool(panel.varying_covariates), all_levels=all_levels)
+    return _by_period(panel, matrix.T), names
+
+
+def _by_period(panel: Panel, x: Matrix) -> Array:
+    """From covariates × rows (or units) to periods (or one) × covariates × units."""
+    if not panel.varying_covariates:
+        return x[None]
+    if panel.seen is None:
+        return x.reshape(len(x), *panel.outcome.shape).transpose(1, 0, 2)
+    grid = np.zeros((len(x), *panel.outcome.shape))
+    grid[:, panel.seen] = x
+    return grid.transpose(1, 0, 2)
+
+
 def covariate_basis(panel: Panel) -> Basis:
     if not panel.variables:
         return Basis(np.ones((1, 1, panel.n_units)), [], np.empty((0, 0)), [])
-    varying = bool(panel.varying_covariates)
-    matrix, names = panel.covariates(by_row=varying)
+    matrix, names = panel.covariates(by_row=bool(panel.varying_covariates))
     x = np.ascontiguousarray(matrix.T)
     size = np.abs(x).max(axis=1, keepdims=True, initial=1e-300)
     x = (x - x.mean(axis=1, keepdims=True)) / size
@@ -65,14 +83,10 @@ def covariate_basis(panel: Panel) -> Basis:
     recipe = solve_triangular(factor, np.eye(len(kept)), lower=True) if len(kept) else factor
     mixing = np.zeros((len(kept), len(names)))
     mixing[:, kept] = recipe / spread[kept]
-    combined = np.zeros((1 + len(kept), len(panel.outcome) if varying else 1, panel.n_units))
-    combined[0] = 1
-    if varying and panel.seen is not None:
-        combined[1:, panel.seen] = mixing @ x
-    else:
-        np.matmul(mixing, x, out=combined[1:].reshape(len(kept), x.shape[1]))
+    combined = np.ones((1 + len(kept), x.shape[1]))
+    np.matmul(mixing, x, out=combined[1:])
     dropped = [name for j, name in enumerate(names) if j not in kept]
-    return Basis(combined.transpose(1, 0, 2), [names[j] for j in kept], recipe, dropped)
+    return Basis(_by_period(panel, combined), [names[j] for j in kept], recipe, dropped)
 
 
 @dataclass(frozen=True)
