@@ -14,8 +14,11 @@ from didnb.methods.bacon.result import bacon
 from didnb.methods.balance import balance
 from didnb.methods.conditional_pretest import conditional_pretest
 from didnb.methods.describe import describe
+from didnb.methods.design.result import design_based
 from didnb.methods.event_study import EventStudy
 from didnb.methods.twfe import twfe
+from didnb.methods.twfe_weights import twfe_weights
+from didnb.simulation import simulate
 from didnb.spec import Spec
 from didnb.version import __version__
 
@@ -34,8 +37,11 @@ __all__ = [
     "conditional_pretest",
     "datasets",
     "describe",
+    "design_based",
     "read",
+    "simulate",
     "twfe",
+    "twfe_weights",
     "workbench",
 ]
 

@@ -11,6 +11,8 @@ from didnb.errors import DidError
 from didnb.inference.estimates import Estimates
 from didnb.notes import Note, counted, show, some
 
+INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
+
 
 def rounding_floor(panel: Panel) -> float:
     """A standard error below this is rounding error, not sampling error."""
@@ -23,6 +25,18 @@ def no_variation(estimates: Estimates, is_reference: Mask, noun: str) -> Iterato
     if count := int(lacking.sum()):
         text = f"No standard error for {counted(count, noun)}: nothing varies between the units or clusters compared."
         yield Note(text, None, count)
+
+
+def require_balanced(panel: Panel, what: str) -> None:
+    """`what` begins the message, as in "The decomposition adds up"."""
+    if panel.period_of is not None:
+        raise DidError(f"{what} only in a balanced panel, so it needs `unit`. {INSTEAD}", "unit")
+    if panel.seen is not None:
+        incomplete = panel.listed(np.flatnonzero(~panel.seen.all(axis=0)))
+        remedy = 'Set `unbalanced="drop"` to leave them out.'
+        raise DidError(
+            f"{what} only in a balanced panel, and {incomplete} lack some periods. {remedy} {INSTEAD}", "unbalanced"
+        )
 
 
 def last_unaffected(panel: Panel) -> Mask:

@@ -1,18 +1,14 @@
 """The Cramér-von Mises test of conditional parallel trends, from Callaway and Sant'Anna's (2021) supplement."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Unpack
 
 import numpy as np
-import pandas as pd
 
 from didnb.arrays import Array, Frame, Matrix, Vector
 from didnb.data.build import build_panel
 from didnb.data.cautions import collinear, small_samples, unused, varying_inputs, warn_of_changes
 from didnb.data.panel import Panel
-from didnb.display.numbers import number, p_equals
-from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.errors import DidError
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.regression import dummies
@@ -23,21 +19,18 @@ from didnb.methods.att_gt.comparison import Comparison
 from didnb.methods.att_gt.samples import Group, Sample, covariate_basis, covariate_grid
 from didnb.methods.att_gt.solution import NotIdentified
 from didnb.methods.pretest import verdict
-from didnb.methods.result import Result
+from didnb.methods.simulated_test import SimulatedTest, simulated_p_value
 from didnb.methods.wording import CALLAWAY_SANTANNA, Setting, sample_details
 from didnb.notes import Note, counted, some
 from didnb.progress import tracked
 from didnb.spec import Spec, SpecFields, resolve
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 POINTS = 5_000  # values of u; beyond this, a random subset stands in for them
 MULTIPLIERS = 100_000_000  # clusters × draws, which are held at once
 BLOCK = 1_000_000  # points × rows
 
 
-def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "ConditionalPretest":
+def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> SimulatedTest:
     """Test that trends before adoption are parallel at every value of the covariates, not only on average.
 
     J(u, g, t) is the one-period IPW lead with the outcome multiplied by 1{X ≤ u}. The statistic is n times
@@ -79,9 +72,18 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
     notes += _notes(spec, panel, failures, basis.dropped)
     warn_of_changes(notes)
     setting = Setting(CALLAWAY_SANTANNA, (f"Cramér-von Mises, {counted(tested, 'lead')}", *sample_details(panel)))
-    p_value = (1 + int((null >= statistic).sum())) / (1 + spec.draws)
-    return ConditionalPretest(
-        spec=spec, notes=tuple(notes), statistic=statistic, p_value=p_value, _null=null, _setting=setting
+    p_value = simulated_p_value(statistic, null)
+    return SimulatedTest(
+        spec=spec,
+        notes=tuple(notes),
+        statistic=statistic,
+        p_value=p_value,
+        _null=null,
+        _title=f"Pre-test of conditional parallel trends in {spec.outcome}",
+        _subtitle=setting.subtitle,
+        _quantity="Cramér-von Mises statistic",
+        _hypothesis="If trends are parallel",
+        _reading=verdict("Across the values of the covariates, the leads are", p_value, spec.level, notes),
     )
 
 
@@ -140,38 +142,3 @@ def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) ->
         yield Note(
             f"Left out {counted(len(failures), 'lead')}: {some(sorted(set(failures)))}.", "covariates", len(failures)
         )
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ConditionalPretest(Result):
-    """The Cramér-von Mises `statistic`, with its bootstrap `p_value`."""
-
-    statistic: float
-    p_value: float
-    _null: Vector
-    _setting: Setting
-
-    def _tabulate(self) -> pd.DataFrame:
-        critical = np.quantile(self._null, self.spec.level)
-        return pd.DataFrame({"statistic": [self.statistic], "critical_value": critical, "p_value": self.p_value})
-
-    def _explain(self) -> list[str]:
-        return [verdict("Across the values of the covariates, the leads are", self.p_value, self)]
-
-    def _page(self) -> Page:
-        headline = Headline("Conditional pre-test", p_equals(self.p_value), f"statistic {number(self.statistic)}")
-        picture = Picture(self.plot, f"The statistic against its bootstrap distribution. {self.explain()}")
-        blocks: list[Block] = [picture, Text(self.explain()), Table(self._table, "Table", folded=True)]
-        return Page(
-            f"Pre-test of conditional parallel trends in {self.spec.outcome}",
-            self._setting.subtitle,
-            blocks,
-            [headline],
-            self.notes,
-        )
-
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """The statistic against its bootstrap distribution."""
-        from didnb.display.distributions import null_distribution
-
-        return null_distribution(self._null, self.statistic, "Cramér-von Mises statistic", "If trends are parallel", ax)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, hstack
 
-from didnb.arrays import Frame, Index, Mask, Sparse, Vector
+from didnb.arrays import Frame, Index, Mask, Matrix, Sparse, Vector
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.cautions import collinear, unused, varying_inputs
@@ -70,6 +70,15 @@ class FixedEffects:
     @property
     def treated(self) -> Mask:
         return np.asarray(self.panel.treated[self.cohort, self.period])
+
+    def cell_totals(self, values: Vector) -> Matrix:
+        """Cohorts × periods: the sum of one value for each row."""
+        cohorts, periods = self.panel.shape
+        return (
+            np.bincount(self.cohort * periods + self.period, values, cohorts * periods)
+            .astype(float)
+            .reshape(cohorts, periods)
+        )
 
     def regression(self, terms: Sparse | None = None, rows: Index | None = None) -> Regression:
         """The terms come last, so that one which the rest explains is reported, not estimated at their expense."""

@@ -1,6 +1,7 @@
 """The joint test that the leads are zero."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from didnb.display.numbers import number, p_equals
 from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.inference.wald import Wald
 from didnb.methods.result import Result
+from didnb.notes import Note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +61,7 @@ class Pretest(Result):
         instead = (
             f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
         )
-        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self)]
+        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level, self.notes)]
 
     def _page(self) -> Page:
         headlines = [] if math.isnan(self.p_value) else self._headlines()
@@ -85,11 +87,11 @@ class Pretest(Result):
         return null_distribution(draws, self.statistic, "Wald statistic", "If trends are parallel", ax)
 
 
-def verdict(subject: str, p_value: float, result: Result) -> str:
+def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note]) -> str:
     """A pre-test that does not reject never confirms parallel trends."""
-    if p_value < 1 - result.spec.level:
+    if p_value < 1 - level:
         rejection = f"{subject} jointly different from zero ({p_equals(p_value)})"
-        if any(note.small_sample for note in result.notes):
+        if any(note.small_sample for note in notes):
             return (
                 f"{rejection}. With groups this small, though, the test rejects too often even when trends are "
                 "parallel."

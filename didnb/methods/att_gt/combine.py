@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Label, Vector
+from didnb.arrays import Vector
 from didnb.errors import DidError, require_number
 from didnb.inference.estimates import sparse_identity
 from didnb.methods.att_gt.aggregate import cell_weights

@@ -16,7 +16,7 @@ from didnb.errors import DidError
 from didnb.inference.estimates import Estimate
 from didnb.methods.bacon.comparison import BaconComparison
 from didnb.methods.bacon.decompose import Groups, two_by_twos, with_covariates
-from didnb.methods.common import find_label
+from didnb.methods.common import INSTEAD, find_label, require_balanced
 from didnb.methods.fixed_effects import FixedEffects, static_fit, twfe_panel
 from didnb.methods.result import Result
 from didnb.methods.wording import Setting, effect_headline, sample_details
@@ -64,19 +64,11 @@ def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) 
 
 
 def _require_identity(panel: Panel) -> None:
-    spec, instead = panel.spec, "`twfe_weights` shows what the coefficient averages in any sample."
-    if panel.period_of is not None:
-        raise DidError(f"The decomposition adds up only in a balanced panel, so it needs `unit`. {instead}", "unit")
-    if panel.seen is not None:
-        incomplete = panel.listed(np.flatnonzero(~panel.seen.all(axis=0)))
-        raise DidError(
-            f"The decomposition adds up only in a balanced panel, and {incomplete} lack some periods. Set "
-            f'`unbalanced="drop"` to leave them out. {instead}',
-            "unbalanced",
-        )
+    require_balanced(panel, "The decomposition adds up")
     if len(panel.weight) > 1:
         raise DidError(
-            f"The decomposition does not add up when weights change over time, as `{spec.weights}` does. {instead}",
+            f"The decomposition does not add up when weights change over time, as `{panel.spec.weights}` does. "
+            f"{INSTEAD}",
             "weights",
         )
 
