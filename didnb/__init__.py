@@ -12,10 +12,14 @@ from didnb.errors import DidError, DidWarning
 from didnb.methods.att_gt.result import att_gt
 from didnb.methods.bacon.result import bacon
 from didnb.methods.balance import balance
+from didnb.methods.compare import compare
 from didnb.methods.conditional_pretest import conditional_pretest
 from didnb.methods.describe import describe
 from didnb.methods.design.result import design_based
 from didnb.methods.event_study import EventStudy
+from didnb.methods.imputation import imputation
+from didnb.methods.sensitivity import sensitivity
+from didnb.methods.sun_abraham import sun_abraham
 from didnb.methods.twfe import twfe
 from didnb.methods.twfe_weights import twfe_weights
 from didnb.simulation import simulate
@@ -34,12 +38,16 @@ __all__ = [
     "att_gt",
     "bacon",
     "balance",
+    "compare",
     "conditional_pretest",
     "datasets",
     "describe",
     "design_based",
+    "imputation",
     "read",
+    "sensitivity",
     "simulate",
+    "sun_abraham",
     "twfe",
     "twfe_weights",
     "workbench",

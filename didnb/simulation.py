@@ -57,7 +57,7 @@ SCENARIOS = {
         units=900,
         periods=4,
         cohorts=(3, 4, 0),
-        trend_violation=lambda g, t: (0.5 if g == 3 else -0.5) * max(t - g + 2, 0),
+        trend_violation=lambda g, t: (0.5 if g == 3 else -0.5) * (t - g + 1) * (t >= g - 2),
     ),
 } | {f"athey_imbens_{design}": World(units=150, periods=3, cohorts={2: 0.5, 3: 0.4, 0: 0.1}) for design in "abcd"}
 

@@ -61,6 +61,7 @@ def test_rescaling_covariates_and_weights_changes_nothing(seed, choices, power, 
 
 
 METHODS = ["att_gt", "describe", "twfe", "bacon", "balance", "conditional_pretest", "twfe_weights", "design_based"]
+METHODS += ["sun_abraham", "imputation", "compare"]
 JUNK = st.sampled_from(
     [None, np.nan, np.inf, -1, 0, 1, 2.5, 1e300, "", "a", "2007Q1", True, pd.Timestamp("2020-01-01"), (1, 2)]
 )

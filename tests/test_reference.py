@@ -12,8 +12,8 @@ from tests.designs import REFERENCE
 
 CASES = json.loads((REFERENCE / "cases.json").read_text())
 NUMBERS = ("estimate", "std_error", "weight", "conf_low", "conf_high")
-# R's standard errors are wrong in these cases, as tests/methods/test_differences_from_r.py shows.
-WRONG_ERRORS = (REFERENCE / "wrong_standard_errors.txt").read_text().split()
+# Where R is at fault, as tests/methods/test_differences_from_r.py shows.
+FAULTS = json.loads((REFERENCE / "faults_in_r.json").read_text())
 
 
 def compare_table(table, expected, numbers, partial, absolute):
@@ -59,5 +59,7 @@ def test_reference_values_hold(case, published):
         if path.name == "castle.csv"
         else pd.read_csv(path if path.exists() else published(path.name))
     )
+    if case["name"] in FAULTS["drops units with one untreated row"]:
+        data = data[(1 - data.d).groupby(data.id).transform("sum") > 1]
     result = getattr(did, case["method"])(data, did.Spec(**case["spec"]), **options)
-    compare(result, case["expect"], ("estimate",) if case["name"] in WRONG_ERRORS else NUMBERS)
+    compare(result, case["expect"], ("estimate",) if case["name"] in FAULTS["standard errors"] else NUMBERS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ def format_for(values: ArrayLike, errors: ArrayLike = ()) -> Format:
     sizes, spreads = sizes[np.isfinite(sizes)], spreads[np.isfinite(spreads)]
     typical = float(sizes.max(initial=0)) or 1.0
     if len(spreads) and (spread := float(np.median(spreads))) > 0:
-        typical = max(min(max(typical, spread), 30 * spread), typical / 1000)
+        typical = max(min(max(typical, spread), 10 * spread), typical / 1000)
     decimals = 2 - math.floor(math.log10(typical))
 
     def formatted(value: float) -> str:
@@ -54,6 +55,10 @@ def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
+def _whole(value: object) -> str:
+    return value if isinstance(value, str) else show(value)
+
+
 def formatted_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table as text, with the columns in the outcome's units sharing one format."""
     shared = format_for(table.get("estimate", table.get("conf_high", [])), table.get("std_error", []))
@@ -61,7 +66,7 @@ def formatted_table(table: pd.DataFrame) -> pd.DataFrame:
     for name, column in table.items():
         if name in ("reason", "note") and column.isna().all():
             continue
-        style: Callable[[float], str] = show
+        style: Callable[[Any], str] = _whole
         if name in IN_OUTCOME_UNITS:
             style = shared
         elif name == "p_value":

@@ -49,7 +49,8 @@ class Regression:
         self.gram, self.size = raw, np.diag(raw)
         if group is not None:
             self.group_weight = np.maximum(np.bincount(group, weight, n_groups), 1e-300)
-            self.gram = raw - gram(scaled(summed(design, group, n_groups, weight), self.group_weight**-0.5))
+            self.group_sums = summed(design, group, n_groups, weight)
+            self.gram = raw - gram(scaled(self.group_sums, self.group_weight**-0.5))
         self.kept, self.factor = independent(self.gram, self.size)
 
     def group_means(self, values: Vector) -> Vector:

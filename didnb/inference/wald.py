@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from didnb.arrays import Vector
 from didnb.inference.estimates import Estimates
 
 MOST = 2_000  # restrictions
@@ -18,10 +19,15 @@ class Wald(NamedTuple):
     df: int
     p_value: float
     reason: str | None = None
+    detectable_trend: float = np.nan
 
 
-def wald(estimates: Estimates) -> Wald:
-    """b' V⁻¹ b, against chi-squared, or against F where the intervals use t."""
+def wald(estimates: Estimates, trend: Vector) -> Wald:
+    """b' V⁻¹ b, against chi-squared, or against F where the intervals use t.
+
+    `trend` is what the estimates would be under a linear trend of slope one. It gives the slope that the test
+    detects half the time, after Roth (2022).
+    """
     count = len(estimates.value)
     if count == 0:
         return Wald(np.nan, 0, np.nan, "there are no leads to test")
@@ -37,7 +43,12 @@ def wald(estimates: Estimates) -> Wald:
             "have fewer units or clusters than leads"
         )
         return Wald(np.nan, count, np.nan, reason)
-    statistic = float(np.sum((vectors.T @ (estimates.value / spread)) ** 2 / values))
-    if estimates.df is None:
-        return Wald(statistic, count, float(special.chdtrc(count, statistic)))
-    return Wald(statistic, count, float(special.fdtrc(count, estimates.df, statistic / count)))
+    statistic, signal = (float(np.sum((vectors.T @ (b / spread)) ** 2 / values)) for b in (estimates.value, trend))
+    if (df := estimates.df) is None:
+        p_value = special.chdtrc(count, statistic)
+        noncentrality = special.chndtrinc(special.chdtri(count, 1 - estimates.level), count, 0.5)
+    else:
+        p_value = special.fdtrc(count, df, statistic / count)
+        noncentrality = special.ncfdtrinc(count, df, 0.5, special.fdtri(count, df, estimates.level))
+    slope = float(np.sqrt(noncentrality / signal)) if np.abs(trend).max() > 1e-8 else np.inf
+    return Wald(statistic, count, float(p_value), None, slope)

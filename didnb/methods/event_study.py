@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from didnb.arrays import Frame, Index, Mask, Vector
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Page, Picture
 from didnb.errors import require_number
+from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.noise import Noise
 from didnb.inference.wald import wald
-from didnb.methods.common import find_label
+from didnb.methods.common import find_label, whole_if_possible
 from didnb.methods.composition import Composition, split_change
 from didnb.methods.effects import Aggregation
+from didnb.methods.outside import outside_estimates
 from didnb.methods.pretest import Pretest
-from didnb.methods.wording import effect_sentence
+from didnb.methods.wording import Setting, effect_sentence
+from didnb.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +34,42 @@ class EventStudy(Aggregation):
     kind: str = "event"
     _is_reference: Mask
     _overall_weights: Vector  # on the rows
+    _trend: Vector  # the estimates that a linear difference in trends, of slope one, would give
     _base: str  # what the estimates are relative to
     _cohorts: Index | None = None  # how many stand behind each row
     _pooled_ends: bool = False
     # Where the leads are not relative to one reference period: the same study with leads that are.
     _rebased: "Callable[[], EventStudy] | None" = None
+
+    @classmethod
+    def from_estimates(
+        cls,
+        event_time: ArrayLike,
+        estimate: ArrayLike,
+        covariance: ArrayLike,
+        reference: float = -1,
+        *,
+        outcome: str = "outcome",
+        level: float = 0.95,
+    ) -> "EventStudy":
+        """Wrap estimates made elsewhere, each relative to event time `reference`, which may be left out of them."""
+        spec = Spec(outcome=outcome, time="time", cohort="cohort", level=level)
+        times, value, matrix = outside_estimates(event_time, estimate, covariance, reference)
+        estimates = Estimates(value, sparse_identity(len(value)), Noise.of(matrix), spec.level)
+        after = (times >= 0) / (times >= 0).sum()
+        return cls(
+            spec=spec,
+            notes=(),
+            _keys=pd.DataFrame({"event_time": whole_if_possible(times)}),
+            _estimates=estimates,
+            _overall=estimates.combine(after[None, :]),
+            _overall_weights=after,
+            _is_reference=times == reference,
+            _trend=times - reference,
+            _base=f"Relative to event time {signed(reference)}.",
+            _setting=Setting("Estimates made elsewhere"),
+            _averaged="Averaged over event times",
+        )
 
     @property
     def _event_time(self) -> Vector:
@@ -50,9 +86,11 @@ class EventStudy(Aggregation):
     def pretest(self, min_event: float | None = None) -> Pretest:
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
-        test = wald(self._estimates.take(self._is_lead & (self._event_time >= earliest)))
+        leads = self._is_lead & (self._event_time >= earliest)
+        test = wald(self._estimates.take(leads), self._trend[leads])
         return Pretest._from(
             test,
+            float(self._overall_weights @ self._trend),
             spec=self.spec,
             notes=self.notes,
             _subtitle=self._setting.subtitle,

@@ -1,6 +1,7 @@
 """The regression on unit effects, period effects and covariates that several methods add their terms to."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,6 @@ class Terms(NamedTuple):
     """A fitted regression. `estimates` are its added terms, NaN where they are not identified."""
 
     estimates: Estimates
-    residual: Vector
     regression: Regression
 
 
@@ -70,6 +70,11 @@ class FixedEffects:
     @property
     def treated(self) -> Mask:
         return np.asarray(self.panel.treated[self.cohort, self.period])
+
+    @cached_property
+    def trend(self) -> Vector:
+        """An outcome in which adopters rise by one a period, and the never-treated stay level."""
+        return np.nan_to_num(self.panel.event_time, neginf=0)[self.cohort, self.period]
 
     def cell_totals(self, values: Vector) -> Matrix:
         """Cohorts × periods: the sum of one value for each row."""
@@ -117,9 +122,7 @@ class FixedEffects:
         value = np.where(regression.identified[own], coefficients[own], np.nan)
         noise = Noise.of(scale * covariance, rounding_floor(self.panel))
         return Terms(
-            Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, max(clusters - 1, 1)),
-            residual,
-            regression,
+            Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, max(clusters - 1, 1)), regression
         )
 
     def notes(self, regression: Regression) -> Iterator[Note]:

@@ -25,24 +25,30 @@ class Pretest(Result):
 
     `statistic` has `df` degrees of freedom. If the test that was asked for cannot be computed, `reason`
     says why; the numbers are then those of the event study's leads, or NaN if that test fails too.
+
+    `detectable_trend` is the slope, per period, of a linear difference in trends that the test would detect
+    only half the time, and `bias` is what that trend would add to the overall effect (Roth 2022).
     """
 
     statistic: float
     df: int
     p_value: float
     reason: str | None = None
+    detectable_trend: float
+    bias: float
     _tested: str = "leads"
     _subtitle: str = ""
     _denominator_df: int | None = None
 
     @classmethod
-    def _from(cls, test: Wald, **fields: Any) -> "Pretest":
-        return cls(**(test._asdict() | fields))
+    def _from(cls, test: Wald, bias_per_slope: float, **fields: Any) -> "Pretest":
+        return cls(
+            **test._asdict(), bias=test.detectable_trend * abs(bias_per_slope) if bias_per_slope else np.nan, **fields
+        )
 
     def _tabulate(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"statistic": [self.statistic], "df": self.df, "p_value": self.p_value, "reason": self.reason}
-        )
+        columns = ("statistic", "df", "p_value", "detectable_trend", "bias", "reason")
+        return pd.DataFrame({name: [getattr(self, name)] for name in columns})
 
     def _headlines(self) -> list[Headline]:
         if math.isnan(self.p_value):
@@ -61,7 +67,15 @@ class Pretest(Result):
         instead = (
             f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
         )
-        return [(instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level, self.notes)]
+        finding = (instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level, self.notes)
+        if math.isinf(self.detectable_trend):
+            return [finding, "In this design the test cannot detect a linear difference in trends at all."]
+        bias = "" if math.isnan(self.bias) else f", and would bias the overall effect by {number(self.bias)}"
+        return [
+            finding,
+            f"A linear difference in trends of {number(self.detectable_trend)} a period would be detected only half "
+            f"the time{bias}.",
+        ]
 
     def _page(self) -> Page:
         headlines = [] if math.isnan(self.p_value) else self._headlines()

@@ -94,7 +94,7 @@ class TWFE(Aggregation):
 
 def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
     model = FixedEffects(panel)
-    estimates, _, regression = static_fit(model)
+    estimates, regression = static_fit(model)
     return TWFE(
         spec=spec,
         notes=(*notes, *model.notes(regression), *no_variation(estimates, np.array([False]), "coefficient")),
@@ -106,7 +106,7 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
             sample_details(panel),
             "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
         ),
-        _averaged="By the regression",
+        _averaged="With the regression's own weights, which can be negative",
     )
 
 
@@ -170,6 +170,7 @@ def _dynamic(
         _cohorts=np.sum([np.isin(times, row[seen]) for row, seen in zip(event_time, present, strict=True)], axis=0),
         _base=f"Relative to event time {references}." + " The end points pool all event times beyond them." * pooled,
         _pooled_ends=pooled,
+        _trend=terms.regression.fit(model.trend)[0][-len(times) :],
         _setting=Setting(
             METHOD,
             sample_details(panel),

@@ -59,7 +59,14 @@ def comparison_group(panel: Panel, not_yet: bool) -> str:
 
 def parallel_trends(panel: Panel, not_yet: bool) -> str:
     similar = " that have the same covariates" if panel.spec.covariates else ""
-    return f"if they would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
+    return (
+        f"if treated units would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
+    )
+
+
+def regression_assumption(panel: Panel, compared: str) -> str:
+    linear = ", apart from a linear effect of the covariates" if panel.spec.covariates else ""
+    return f"if treated units would otherwise have moved in parallel with the {compared}{linear}"
 
 
 def att_gt_setting(panel: Panel) -> Setting:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import didnb as did
-from tests.designs import reference_data
+from tests.designs import SPEC, random_panel, reference_data
 from tests.literal import STEP, cross_section_cell, estimate_and_error, mean, odds, regression
 from tests.test_reference import CASES
 
@@ -52,3 +52,9 @@ def test_region_by_year_effects_count_for_their_rank(published):
     error = {k: np.sqrt(variance * 2284 / 2283 * (len(y) - 1) / (len(y) - k)) for k in (1 + 7 + 12, 1 + 7 + 13)}
     assert did.twfe(data, did.Spec(**case["spec"])).overall.std_error == pytest.approx(error[20], rel=1e-9)
     assert case["expect"]["overall"]["std_error"] == pytest.approx(error[21], rel=5e-6)
+
+
+def test_one_untreated_row_is_enough_to_impute_a_unit():
+    """R drops such units, as fixest's singletons. Here they are a whole cohort, whose effects are exact."""
+    data = random_panel(cohorts=(2, 4, 0), noise=0)
+    assert did.imputation(data, SPEC).overall.estimate == pytest.approx(data.effect[data.d == 1].mean())

@@ -99,6 +99,7 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
         overall, columns = rows.fixed(after[None, :]), {"event_time": whole_if_possible(keys)}
         averaged = f"Averaged over event times, for the {treated}"
         extra = _event_fields(fit, window, np.bincount(row, ~cells.is_reference[used]) == 0, after, counts)
+        extra["_trend"] = rows.weights @ fit.span
         if not after.any():
             overall.estimates.value[:] = np.nan
     elif kind == "simple":  # 3.10

@@ -40,6 +40,11 @@ class Fit:
     def sizes(self) -> Vector:
         return np.add.reduceat(self.panel.unit_weight, self.panel.bounds[:-1])
 
+    @property
+    def span(self) -> Vector:
+        """The time from each cell's base period to its own."""
+        return self.panel.times[self.cells.period] - self.panel.times[self.cells.base]
+
     def find(self, cohort: Label, time: Label) -> int:
         """The position of a cell, from the user's labels."""
         g = find_label(self.panel.cohort_labels[:-1], cohort, "cohort")

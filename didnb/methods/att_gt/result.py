@@ -14,7 +14,7 @@ from didnb.data.cautions import warn_of_changes
 from didnb.display.page import Page
 from didnb.errors import require_number
 from didnb.inference.estimates import Estimate
-from didnb.inference.wald import wald
+from didnb.inference.wald import Wald, wald
 from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_study
 from didnb.methods.att_gt.combine import combine
 from didnb.methods.att_gt.engine import Fit, fit_cells
@@ -86,23 +86,18 @@ class AttGT(Result):
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         fit, cells = self._fit, self._fit.cells
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
-        test = wald(
-            fit.estimates.take(cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest))
-        )
-        tested = "leads"
+        leads = cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
+        test, tested = wald(fit.estimates.take(leads), fit.span[leads]), "leads"
         if test.reason and test.df:
             pooled = event_study(fit, Window()).pretest(min_event)
             reason = test.reason + (f"; and in the event study, {pooled.reason}" if pooled.reason else "")
             test, tested = (
-                type(test)(pooled.statistic, pooled.df, pooled.p_value, reason),
+                Wald(pooled.statistic, pooled.df, pooled.p_value, reason, pooled.detectable_trend),
                 "event-study leads",
             )
+        bias = 0.0 if self._by_cohort is None else float((self._by_cohort._cell_weights().overall @ fit.span)[0])
         return Pretest._from(
-            test,
-            spec=self.spec,
-            notes=self.notes,
-            _tested=tested,
-            _subtitle=att_gt_setting(fit.panel).subtitle,
+            test, bias, spec=self.spec, notes=self.notes, _tested=tested, _subtitle=att_gt_setting(fit.panel).subtitle
         )
 
     @cached_property

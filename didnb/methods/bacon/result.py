@@ -46,7 +46,7 @@ def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) 
     panel, notes = twfe_panel(data, spec)
     _require_identity(panel)
     model, groups = FixedEffects(panel), Groups.of(panel)
-    coefficient, _, regression = static_fit(model)
+    coefficient, regression = static_fit(model)
     adjusted = len(regression.kept) > len(panel.times)  # more than the period effects and the treatment
     parts = with_covariates(groups, model) if adjusted else two_by_twos(groups)
     _require_adding_up(parts, float(coefficient.value[0]), panel)

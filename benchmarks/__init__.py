@@ -1,0 +1,1 @@
+"""Measurements, not tests: see docs/performance.md and docs/validation.md."""

@@ -1,0 +1,236 @@
+"""Several estimators, or several specs, side by side."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame
+from didnb.data.cautions import warn_of_changes
+from didnb.display.numbers import format_for, p_value, percent, signed
+from didnb.display.page import Block, Page, Picture, Table, Text
+from didnb.errors import DidError, DidWarning
+from didnb.methods.att_gt.result import AttGT, att_gt
+from didnb.methods.effects import Aggregation
+from didnb.methods.event_study import EventStudy
+from didnb.methods.imputation import imputation
+from didnb.methods.result import Result
+from didnb.methods.sun_abraham import sun_abraham
+from didnb.methods.twfe import twfe
+from didnb.notes import Note
+from didnb.spec import Spec, SpecFields, resolve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NUMBERS = ["estimate", "std_error", "conf_low", "conf_high", "p_value"]
+PRINTED_EVENT_TIMES = 12
+
+
+class Entry(NamedTuple):
+    """One column of the comparison: its overall effect and its event study, or why it has none."""
+
+    summary: Aggregation | None
+    study: EventStudy | None = None
+    reason: str | None = None
+
+
+def _twfe(data: Frame, spec: Spec) -> Entry:
+    static = twfe(data, spec)
+    try:
+        study = twfe(data, spec, dynamic=True)
+    except DidError as error:
+        return Entry(static, reason=f"It has no event study. {error}")
+    return Entry(static, _entry(study).study)
+
+
+def _callaway_santanna(data: Frame, spec: Spec) -> Entry:
+    fit = att_gt(data, spec)
+    return Entry(fit.aggregate("simple"), fit.aggregate("event"))  # the average that the other two report
+
+
+METHODS: dict[str, Callable[[Frame, Spec], Entry]] = {
+    "TWFE": _twfe,
+    "Callaway-Sant'Anna": _callaway_santanna,
+    "Sun-Abraham": lambda data, spec: _entry(sun_abraham(data, spec)),
+    "Imputation": lambda data, spec: _entry(imputation(data, spec)),
+}
+
+
+def compare(
+    data: Frame | Mapping[str, Result], spec: Spec | None = None, **changes: Unpack[SpecFields]
+) -> "Comparison":
+    """TWFE, Callaway-Sant'Anna, Sun-Abraham and imputation on one spec. A method that fails gets a `reason`.
+
+    Given {name: result} instead of data, it sets those results side by side.
+    """
+    if isinstance(data, Mapping) and (not data or any(isinstance(value, Result) for value in data.values())):
+        if spec is not None or changes or not data:
+            raise DidError("To compare results, give one or more as {name: result}, and no spec: each has its own.")
+        return _side_by_side({str(name): _entry(result) for name, result in data.items()})
+    result = _side_by_side(_run_all(data, resolve(spec, changes)))
+    warn_of_changes(result.notes)
+    return result
+
+
+def _side_by_side(entries: dict[str, Entry]) -> "Comparison":
+    first = next(entry.summary for entry in entries.values() if entry.summary)
+    return Comparison(spec=first.spec, notes=_merged_notes(entries), _entries=entries)
+
+
+def _run_all(data: Frame, spec: Spec) -> dict[str, Entry]:
+    entries, errors = {}, []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DidWarning)
+        for name, method in METHODS.items():
+            try:
+                entries[name] = method(data, spec)
+            except DidError as error:
+                entries[name] = Entry(None, reason=str(error))
+                errors.append(error)
+    if len(errors) == len(METHODS):
+        raise errors[1]
+    return entries
+
+
+def _entry(result: object) -> Entry:
+    if isinstance(result, AttGT):
+        return Entry(result.aggregate("cohort"), result.aggregate("event"))
+    if not isinstance(result, Aggregation):
+        raise DidError(
+            "Only estimates of an effect can be compared, such as those of `att_gt` or `twfe`, not "
+            f"{type(result).__name__}."
+        )
+    return Entry(result, result if isinstance(result, EventStudy) else None)
+
+
+def _merged_notes(entries: Mapping[str, Entry]) -> tuple[Note, ...]:
+    """Each note once, naming the entries that have it unless all do."""
+    owners: dict[Note, dict[str, None]] = defaultdict(dict)
+    for name, (summary, study, reason) in entries.items():
+        for note in (
+            *(summary.notes if summary else ()),
+            *(study.notes if study else ()),
+            *([Note(reason)] if reason else ()),
+        ):
+            owners[note][name] = None
+    notes = [
+        note if len(names) == len(entries) else replace(note, text=f"{', '.join(names)}: {note}")
+        for note, names in owners.items()
+    ]
+    specs = [entry.summary.spec for entry in entries.values() if entry.summary]
+    for field, what in (("outcome", "outcomes, so they may be on different scales"), ("level", "confidence levels")):
+        if len({getattr(spec, field) for spec in specs}) > 1:
+            notes.append(Note(f"These results have different {what}.", field))
+    return tuple(notes)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Result):
+    """One row of `.table` for each `method`: its overall effect, what it assumes and how it averages."""
+
+    _entries: dict[str, Entry]
+
+    @property
+    def event_studies(self) -> dict[str, EventStudy]:
+        """The event study of each method that has one."""
+        return {name: entry.study for name, entry in self._entries.items() if entry.study}
+
+    def _tabulate(self) -> pd.DataFrame:
+        rows = []
+        for name, (summary, study, reason) in self._entries.items():
+            row: dict[str, Any] = {"method": name} | {
+                column: getattr(summary.overall, column) if summary else np.nan for column in NUMBERS
+            }
+            row["pretest_p_value"] = study.pretest().p_value if study else np.nan
+            words = (f"Valid {summary._setting.assumption}.", f"{summary._averaged}.") if summary else (None, None)
+            rows.append(row | dict(zip(("assumes", "averages"), words, strict=True)) | {"reason": reason})
+        return pd.DataFrame(rows)
+
+    def _printed(self) -> pd.DataFrame:
+        """A column for each method, with standard errors in brackets, as journals print it."""
+        table, studies = self._table, self.event_studies
+        number = format_for(table.estimate, table.std_error)
+        times = sorted({time for study in studies.values() for time in study._event_time.tolist() if time >= 0})[
+            :PRINTED_EVENT_TIMES
+        ]
+        lines = [
+            "Overall effect",
+            "",
+            *(line for time in times for line in (f"Event time {signed(time)}", "")),
+            "Pre-test p-value",
+        ]
+        columns = {" ": lines}
+        for row in table.itertuples():
+            pairs = [(row.estimate, row.std_error)] + [(np.nan, np.nan)] * len(times)
+            if study := studies.get(row.method):
+                pairs[1:] = (
+                    study._table.set_index(study._event_time)
+                    .reindex(times)[["estimate", "std_error"]]
+                    .to_numpy()
+                    .tolist()
+                )
+            cells = [
+                cell
+                for estimate, error in pairs
+                for cell in (number(estimate), f"({number(error)})" * (not np.isnan(error)))
+            ]
+            columns[f"{row.method} "] = [*cells, p_value(row.pretest_p_value)]
+        return pd.DataFrame(columns)
+
+    def _explain(self) -> list[str]:
+        table = self._table.dropna(subset="estimate")
+        if table.empty:
+            return ["None of these results has an overall effect."]
+        number, low, high = (
+            format_for(table.estimate, table.std_error),
+            table.loc[table.estimate.idxmin()],
+            table.loc[table.estimate.idxmax()],
+        )
+        clear = int(((table.conf_low > 0) | (table.conf_high < 0)).sum())
+        return [
+            f"The overall estimates run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
+            f"({high.method}), and {clear} of the {len(table)} intervals exclude zero. Estimates from the same data "
+            "are not independent: if trends are not parallel, they can all be wrong together.",
+            *(f"{row.method}: {row.averages} {row.assumes}" for row in table.itertuples()),
+        ]
+
+    def _page(self) -> Page:
+        blocks: list[Block] = [
+            Picture(self.plot, f"The estimates, overlaid. {self._explain()[0]}"),
+            Table(self._printed()),
+            Table(self._table[["method", "assumes", "averages"]], "Why they can differ"),
+            Text(self._explain()[0], "In words", folded=True),
+            Table(self._table[["method", *NUMBERS]], "Table", folded=True),
+        ]
+        outcomes = dict.fromkeys(entry.summary.spec.outcome for entry in self._entries.values() if entry.summary)
+        return Page(
+            f"Estimates compared for {', '.join(outcomes)}", "Standard errors in brackets", blocks, notes=self.notes
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The event studies overlaid or, if there are none, the overall effects."""
+        from didnb.display import figures, forest, intervals
+
+        studies, quantity = self.event_studies, f"Effect on {self.spec.outcome}"
+        if not studies:
+            return forest.forest(self._table.method.tolist(), self._table, quantity, self.spec.level, ax)
+        ax = figures.axes_for(ax)
+        entries = intervals.overlaid(ax, {name: (study._event_time, study._table) for name, study in studies.items()})
+        x = np.unique(np.concatenate([study._event_time for study in studies.values()]))
+        intervals.adoption_line(ax, x, 0)
+        figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
+        figures.label(ax, "Event time (periods since adoption)", quantity)
+        others = [name for name, study in studies.items() if study._rebased is not None]
+        base = f" The leads of {' and '.join(others)} have no single reference period." if others else ""
+        figures.legend(
+            ax,
+            entries,
+            f"Bars are {percent(self.spec.level)} pointwise intervals. A point without one is the reference "
+            f"period.{base}",
+        )
+        return figures.drawn(ax)

@@ -1,0 +1,201 @@
+"""How far can parallel trends fail before the conclusion does?"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Vector
+from didnb.display.numbers import format_for, number, percent, signed
+from didnb.display.page import Headline, Page, Picture
+from didnb.errors import DidError, require_choice, require_number
+from didnb.inference.estimates import Estimate
+from didnb.methods.common import find_label
+from didnb.methods.event_study import EventStudy
+from didnb.methods.result import Result
+from didnb.methods.wording import effect_headline
+from didnb.notes import Note, some
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from didnb.inference.honest import Coefficients, Interval
+
+RESTRICTIONS = {
+    "relative_magnitudes": "Largest later violation, as a multiple of the largest earlier one",
+    "smoothness": "Largest change in the slope of the violation, per period",
+}
+
+
+def sensitivity(
+    event_study: EventStudy,
+    restriction: str = "relative_magnitudes",
+    bounds: float | Iterable[float] | None = None,
+    target: float | str = "average",
+) -> "Sensitivity":
+    """Intervals that stay valid when trends are not parallel, within a bound: Rambachan and Roth (2023).
+
+    Under "relative_magnitudes", each period's violation after the reference period is at most `bound` times the
+    largest before it. Under "smoothness", the violation's slope changes by at most `bound` each period, so 0
+    allows a linear trend. `target` is "average", the event study's overall effect, or one event time.
+    """
+    from didnb.inference import honest  # scipy.optimize is slow to import
+
+    if not isinstance(event_study, EventStudy):
+        raise DidError(
+            f'`sensitivity` takes an event study, such as `fit.aggregate("event")`, not {type(event_study).__name__}.'
+        )
+    require_choice("restriction", restriction, list(RESTRICTIONS))
+    study, notes = event_study, list(event_study.notes)
+    if event_study._rebased is not None:
+        study = event_study._rebased()
+        notes.append(
+            Note(f"The method needs one reference period, so the event study was estimated again. {study._base}")
+        )
+    weights = _target_weights(study, target)
+    beta = _coefficients(study, weights)
+    smooth = restriction == "smoothness"
+    interval = partial(honest.smoothness_interval if smooth else honest.relative_magnitudes_interval, beta)
+    chosen = _default_bounds(beta, smooth) if bounds is None else _checked_bounds(bounds)
+    return Sensitivity(
+        spec=event_study.spec,
+        notes=tuple(notes),
+        restriction=restriction,
+        original=study._estimates.combine(weights[None, :]).single(),
+        _bounds=chosen,
+        _intervals=np.array([interval(bound) for bound in chosen.tolist()]),
+        _interval=interval,
+        _scale=beta.spread if smooth else 1.0,
+        _target="the average effect" if isinstance(target, str) else f"the effect at event time {signed(target)}",
+        _subtitle=f"Rambachan and Roth (2023) · {restriction.replace('_', ' ')} · {study._setting.subtitle}",
+    )
+
+
+def _target_weights(study: EventStudy, target: float | str) -> Vector:
+    if isinstance(target, str):
+        require_choice("target", target, ["average"])
+        weights = study._overall_weights
+    else:
+        row = find_label(study._event_time.tolist(), require_number("target", target), "event time")
+        weights = 1.0 * (np.arange(len(study._event_time)) == row) * (target >= -study.spec.anticipation)
+    if not weights.any() or np.isnan(study._estimates.value[weights > 0]).any():
+        raise DidError(
+            '`target` must be "average" or an event time, and an effect from adoption on must be estimated there.'
+        )
+    return weights
+
+
+def _coefficients(study: EventStudy, weights: Vector) -> "Coefficients":
+    from didnb.inference.honest import Coefficients
+
+    if study._pooled_ends:
+        raise DidError(
+            "The end points of this event study pool several event times. Estimate it without `min_event` and "
+            "`max_event`."
+        )
+    known = ~np.isnan(study._estimates.value)
+    times, reference = study._event_time[known], np.flatnonzero(study._is_reference[known])
+    if len(times) > 1 and np.ptp(np.diff(times)) > 1e-3 * np.diff(times).min():
+        raise DidError(
+            f"The event times ({some(list(map(signed, times.tolist())))}) are unevenly spaced, and both restrictions "
+            "compare equal steps. Choose a window (`min_event`, `max_event`) or `cohorts` whose event times are even."
+        )
+    if len(reference) != 1 or reference[0] == 0 or weights[known][: reference[0] + 1].any():
+        raise DidError(
+            "The method needs one reference period, with a lead before it and the target after it. Widen the window, "
+            'or use `att_gt` with `base_period="universal"` and cohorts that have two periods before adoption.'
+        )
+    used = known & ~study._is_reference
+    estimates = study._estimates.take(used)
+    if np.isnan(estimates.analytic_error).any():
+        raise DidError("Some estimates of this event study have no standard error. Choose a window without them.")
+    return Coefficients(estimates.value, estimates.covariance(), int(reference[0]), weights[used], study.spec.level)
+
+
+def _default_bounds(beta: "Coefficients", smooth: bool) -> Vector:
+    """Up to twice the leads' largest step, or up to about their largest change of slope."""
+    if not smooth:
+        return np.linspace(0, 2, 5)
+    bends = np.abs(beta.differences(2) @ beta.value)[: beta.leads - 1]
+    step = float(f"{max(bends.max(initial=0), beta.spread) / 4:.0e}")
+    return np.array([float(f"{step * multiple:.6g}") for multiple in range(5)])
+
+
+def _checked_bounds(bounds: float | Iterable[float]) -> Vector:
+    values = [require_number("bounds", bound) for bound in (bounds if isinstance(bounds, Iterable) else [bounds])]
+    if not 0 < len(values) <= 200 or not all(0 <= value < 1e100 for value in values):
+        raise DidError("`bounds` must be from 1 to 200 finite numbers, none of them negative.", "bounds")
+    return np.array(list(dict.fromkeys(values)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """A robust interval for each `bound`. `original` is the estimate if trends are exactly parallel."""
+
+    restriction: str
+    original: Estimate
+    _bounds: Vector
+    _intervals: Vector
+    _interval: "Callable[[float], Interval]"
+    _scale: float
+    _target: str
+    _subtitle: str
+
+    @cached_property
+    def breakdown(self) -> float:
+        """The smallest bound at which the interval includes zero, whether or not it is among the `bounds`."""
+        from didnb.inference.honest import breakdown
+
+        return breakdown(self._interval, self._scale)
+
+    def _tabulate(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"bound": self._bounds, "conf_low": self._intervals[:, 0], "conf_high": self._intervals[:, 1]}
+        )
+
+    def _explain(self) -> list[str]:
+        subject = f"The {percent(self.spec.level)} interval for {self._target} on `{self.spec.outcome}`"
+        smooth, value = self.restriction == "smoothness", number(self.breakdown)
+        if self.breakdown == 0:
+            when = "as soon as a linear difference in trends is allowed" if smooth else "even if trends are parallel"
+            finding = f"{subject} includes zero {when}."
+        else:
+            allowed = (
+                f"the difference in trends changes its slope by less than {value} a period"
+                if smooth
+                else f"no period's violation after adoption is more than {value} times the largest before it"
+            )
+            finding = f"{subject} stays {'above' if self._interval(0)[0] > 0 else 'below'} zero as long as {allowed}."
+        figure, widest = format_for(self._intervals), int(self._bounds.argmax())
+        low, high = map(figure, self._intervals[widest])
+        return [
+            f"{finding} At a bound of {self._bounds[widest]:g}, it runs from {low} to {high}.",
+            "Which bound is plausible is a judgement about the setting. The data cannot settle it.",
+        ]
+
+    def _page(self) -> Page:
+        headlines = effect_headline("If trends are parallel", self.original, self.spec.level)
+        headlines.append(
+            Headline(
+                "Breakdown value", number(self.breakdown) if self.breakdown else "0", "the bound at which zero enters"
+            )
+        )
+        picture = Picture(self.plot, f"Robust intervals by bound. {self._explain()[0]}")
+        return Page(
+            f"Sensitivity of {self._target} on {self.spec.outcome}",
+            self._subtitle,
+            [picture, *self._folded()],
+            headlines,
+            self.notes,
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The robust interval at each bound, beside the original one."""
+        from didnb.display.bounds import robust_intervals
+
+        original = (self.original.conf_low, self.original.conf_high)
+        labels = (RESTRICTIONS[self.restriction], f"Effect on {self.spec.outcome}")
+        return robust_intervals(self._table.sort_values("bound"), original, self.breakdown, labels, self.spec.level, ax)

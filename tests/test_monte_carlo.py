@@ -1,0 +1,30 @@
+"""A short, seeded run of the studies in benchmarks/. The margins are about three simulation errors."""
+
+import pytest
+
+from benchmarks import coverage, robust_coverage
+
+
+@pytest.mark.parametrize(
+    "design", ["Panel, doubly robust", "Cross-sections", "Unbalanced, pairs", "Weights", "500 clusters"]
+)
+def test_intervals_cover_and_pre_tests_keep_their_size(design):
+    found = coverage.study(design, 60)
+    assert abs(found["Bias"]) < 0.04 and found["Pointwise"] > 0.91 and found["Noted"] == 0
+    assert min(found["Overall"], found["Band"], 1 - found["Wald size"], 1 - found["CvM size"]) > 0.86
+
+
+def test_tiny_cohorts_undercover_and_are_noted():
+    found = coverage.study("Cohorts of 5", 40)
+    assert found["Band"] < 0.8 and found["Noted"] == 1
+
+
+@pytest.mark.parametrize(("wrong", "misled"), [("propensity", "ipw"), ("outcome", "reg")])
+def test_the_doubly_robust_estimator_survives_either_wrong_model(wrong, misled):
+    robust, other = (coverage.study(f"Wrong {wrong} model, {name}", 60)["Bias"] for name in ("dr", misled))
+    assert abs(robust) < 0.035 < abs(other)
+
+
+@pytest.mark.parametrize("violation", ["Bending upward", "One large earlier step"])
+def test_robust_intervals_cover_on_the_bound(violation):
+    assert robust_coverage.coverage((violation, "average"), 150) > 0.9
