@@ -27,7 +27,9 @@ from didnb.spec import Spec
 from didnb.version import __version__
 
 if TYPE_CHECKING:
+    from didnb.forms.spec_form import spec_form
     from didnb.forms.workbench import workbench
+    from didnb.reporting import report
 
 __all__ = [
     "DidError",
@@ -45,8 +47,10 @@ __all__ = [
     "design_based",
     "imputation",
     "read",
+    "report",
     "sensitivity",
     "simulate",
+    "spec_form",
     "sun_abraham",
     "twfe",
     "twfe_weights",
@@ -54,7 +58,11 @@ __all__ = [
 ]
 
 # These load ipywidgets, nbformat or Jinja2, which a script that only estimates should not wait for.
-_ON_FIRST_USE = {"workbench": "didnb.forms.workbench"}
+_ON_FIRST_USE = {
+    "workbench": "didnb.forms.workbench",
+    "spec_form": "didnb.forms.spec_form",
+    "report": "didnb.reporting",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -65,3 +73,8 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def load_ipython_extension(shell: Any) -> None:
+    """`%load_ext didnb` calls this, to add `%did`."""
+    shell.register_magic_function(import_module("didnb.magic").did)

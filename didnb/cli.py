@@ -6,8 +6,15 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from didnb import files
+from didnb.data.frames import as_frame
+from didnb.data.reading.files import read
 from didnb.errors import DidError
+from didnb.recipes import Runner, call
+from didnb.reporting import build_report
+from didnb.spec import Spec
 from didnb.version import __version__
 
 FIRST = "00-start-here.ipynb"
@@ -42,7 +49,35 @@ def _parser() -> argparse.ArgumentParser:
         help="where your copies are kept (default: %(default)s)",
     )
     lab.set_defaults(run=_lab)
+
+    report = commands.add_parser("report", help="write an HTML report on a data file")
+    report.add_argument("file", help="the data")
+    report.add_argument("--spec", type=Path, required=True, help="a spec as JSON")
+    report.add_argument("-o", "--output", default="report.html", help="default: %(default)s")
+    report.add_argument("--overwrite", action="store_true", help="replace the output file if it exists")
+    _add_reading_options(report)
+    report.set_defaults(run=_report)
     return parser
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where the data file is ambiguous")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    group.add_argument("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04 is 3 April")
+    group.add_argument("--sheet", help="the name of a sheet, or of a table in an .rda file")
+
+
+def _reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in ("decimal", "dayfirst", "sheet") if (value := getattr(options, name)) is not None}
+
+
+def _report(options: argparse.Namespace) -> None:
+    spec, reading, output = Spec.from_json(options.spec.read_bytes()), _reading_options(options), Path(options.output)
+    if output.resolve() in (Path(options.file).resolve(), options.spec.resolve()):
+        raise DidError(f"{output} is one of the inputs. Name another file with -o.")
+    code = f"data = did.{call('read', options.file, **reading).written()}"
+    report = build_report(Runner(as_frame(read(options.file, **reading))), spec, code)
+    print(*(f"Note: {note}" for note in report.notes), f"Wrote {report.save(output, options.overwrite)}", sep="\n")
 
 
 def shipped_notebooks() -> list[Path]:
@@ -53,17 +88,9 @@ def shipped_notebooks() -> list[Path]:
 
 def _lab(options: argparse.Namespace) -> int:
     folder = options.folder.expanduser().resolve()
-    if folder.exists() and not folder.is_dir():
-        raise DidError(f"{options.folder} is a file. Name a folder for the notebooks.")
-    folder.mkdir(parents=True, exist_ok=True)
-    notebooks, copied = shipped_notebooks(), 0
-    for notebook in notebooks:
-        try:
-            with (folder / notebook.name).open("xb") as copy:
-                copy.write(notebook.read_bytes())
-            copied += 1
-        except FileExistsError:
-            continue
+    files.make_folder(folder)
+    notebooks = shipped_notebooks()
+    copied = sum(files.write_new(folder / notebook.name, notebook.read_bytes()) for notebook in notebooks)
     print(
         f"Notebooks in {folder}: {copied} new, {len(notebooks) - copied} of yours left as they are.",
         flush=True,

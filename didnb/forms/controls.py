@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
+from markupsafe import escape
 
 from didnb.display.html import with_code
 from didnb.spec import About
@@ -24,6 +25,10 @@ def message(text: str, kind: str = "help") -> str:
     return (
         f'<div class="didnb-{kind} tex2jax_ignore mathjax_ignore"{role}>{prefix}{with_code(text)}</div>' if text else ""
     )
+
+
+def code_html(code: str) -> str:
+    return f'<pre class="didnb-code tex2jax_ignore mathjax_ignore">{escape(code)}</pre>' if code else ""
 
 
 def button(label: str, action: Callable[[], object], primary: bool = False) -> widgets.Button:
@@ -69,9 +74,16 @@ class Field(widgets.Box):  # type: ignore[misc]
         self.messages.value = message(error or "", "error") + "".join(message(note, "note") for note in notes)
 
 
-class Fold(widgets.Accordion):  # type: ignore[misc]
-    """Choices that most analyses leave alone."""
+class Fold(widgets.VBox):  # type: ignore[misc]
+    """Choices that most analyses leave alone. Unlike an Accordion, it opens from the keyboard too."""
 
     def __init__(self, title: str, *children: widgets.Widget) -> None:
-        super().__init__([widgets.VBox(children)], titles=[title], selected_index=None)
+        self._title, self._body = title, widgets.VBox(children)
+        self._toggle = button(title, lambda: self.unfold(self._body.layout.display == "none"))
+        super().__init__([self._toggle, self._body])
         styled(self, "fold")
+        self.unfold(False)
+
+    def unfold(self, visible: bool = True) -> None:
+        self._body.layout.display = None if visible else "none"
+        self._toggle.description = f"{'▾' if visible else '▸'} {self._title}"

@@ -10,6 +10,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from didnb.errors import DidError
+from didnb.forms.catalogue import typed_value
 from didnb.forms.controls import NONE, Field, dropdown, set_options, styled, text_box
 from didnb.forms.guess import Columns
 from didnb.notes import Note
@@ -84,6 +85,11 @@ class SpecFieldSet:
         self._read()
         self.spec, self.error = spec, None
 
+    def require_spec(self) -> Spec:
+        if self.spec is None:
+            raise self.error or DidError("Choose the columns first.")
+        return self.spec
+
     def tell(self, error: DidError | None, notes: Sequence[Note] = ()) -> None:
         """Put the error and the notes beside the fields that they concern."""
         for name, field in self.fields.items():
@@ -145,7 +151,7 @@ class SpecFieldSet:
             values[name] = (
                 restored
                 if values[name] == text
-                else (typed if name == "covariates" else _number(typed))
+                else (typed if name == "covariates" else typed_value(typed))
                 if typed
                 else DEFAULTS[name]
             )
@@ -161,15 +167,6 @@ class SpecFieldSet:
             self.spec, self.error = Spec(**chosen), None
         except DidError as error:
             self.spec, self.error = None, error
-
-
-def _number(text: str) -> float | str:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
 
 
 def _control(name: str) -> widgets.ValueWidget:

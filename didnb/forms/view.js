@@ -76,6 +76,10 @@ function render({ model, el }) {
     }
   });
   model.on("change:html", paint);
+  model.on("msg:custom", () => {
+    const tooLow = el.getBoundingClientRect().top > window.innerHeight - 160;
+    if (tooLow) body.querySelector(".didnb-headlines, .didnb-title")?.scrollIntoView({ block: "center", behavior: "smooth" });
+  });
   model.on("change:outdated", mark);
   model.on("change:selected", mark);
   paint();

@@ -1,4 +1,4 @@
-"""The two widgets that need a little JavaScript: a clickable display, and buttons that reach the browser."""
+"""The widgets that need a little JavaScript: a clickable display, the clipboard, downloads and uploads."""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -28,6 +28,10 @@ class View(anywidget.AnyWidget):
         self.picked = picked
         self.on_msg(self._received)
 
+    def reveal(self) -> None:
+        """Scroll to this view if it is below the window."""
+        self.send({})
+
     def _received(self, _: object, content: dict[str, Any], __: object) -> None:
         if self.picked is not None:
             self.picked(str(content.get("key")))
@@ -43,3 +47,25 @@ class Copy(anywidget.AnyWidget):
     def download(self, name: str, content: bytes) -> None:
         # A message, unlike a trait, is not kept in the notebook's widget state.
         self.send({"name": name}, buffers=[content])
+
+
+class Upload(anywidget.AnyWidget):
+    """Calls `received(name, content)`, with no content if the file is too large. Nothing is kept in widget state."""
+
+    _esm = _source("upload.js")
+    megabytes = traitlets.Int(200).tag(sync=True)
+
+    def __init__(self, received: Callable[[str, bytes | None], None]) -> None:
+        super().__init__()
+        self._done, self._content = received, bytearray()
+        self.on_msg(self._piece)
+
+    def _piece(self, _: object, about: dict[str, Any], buffers: list[memoryview]) -> None:
+        if about["size"] > self.megabytes * 1e6:
+            self._done(about["name"], None)
+            return
+        del self._content[about["start"] :]
+        self._content += buffers[0] if buffers else b""
+        if len(self._content) == about["size"]:
+            content, self._content = bytes(self._content), bytearray()
+            self._done(about["name"], content)

@@ -1,6 +1,5 @@
 """Several estimators, or several specs, side by side."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,12 +12,12 @@ from didnb.arrays import Frame
 from didnb.data.cautions import warn_of_changes
 from didnb.display.numbers import format_for, p_value, percent, signed
 from didnb.display.page import Block, Page, Picture, Table, Text
-from didnb.errors import DidError, DidWarning
+from didnb.errors import DidError
 from didnb.methods.att_gt.result import AttGT, att_gt
 from didnb.methods.effects import Aggregation
 from didnb.methods.event_study import EventStudy
 from didnb.methods.imputation import imputation
-from didnb.methods.result import Result
+from didnb.methods.result import Result, quietly
 from didnb.methods.sun_abraham import sun_abraham
 from didnb.methods.twfe import twfe
 from didnb.notes import Note
@@ -84,8 +83,7 @@ def _side_by_side(entries: dict[str, Entry]) -> "Comparison":
 
 def _run_all(data: Frame, spec: Spec) -> dict[str, Entry]:
     entries, errors = {}, []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DidWarning)
+    with quietly():
         for name, method in METHODS.items():
             try:
                 entries[name] = method(data, spec)

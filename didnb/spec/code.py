@@ -1,20 +1,75 @@
-"""Write a spec as code."""
+"""Write a spec as Python, and the parts that its translations into R and Stata share."""
 
-from collections.abc import Mapping
+import ast
+import math
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from itertools import combinations
+from numbers import Real
 from typing import Any
 
-from didnb.errors import require_choice
+from didnb.spec.formula import position
+
+SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.USub: "-", ast.UAdd: "+"}
+SYMBOLS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 
 
 def literal(value: object) -> str:
     """A Python literal, in double quotes where that needs no further escaping."""
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, Real) and not math.isfinite(value):
+        return f'float("{value}")'
     text = repr(value)
     return f'"{text[1:-1]}"' if isinstance(value, str) and '"' not in value and "'" not in value else text
 
 
-def write_code(language: str, values: Mapping[str, Any], chosen: Mapping[str, Any]) -> str:
-    require_choice("language", language, ["python"])
-    lines = "".join(f"    {name}={literal(value)},\n" for name, value in chosen.items())
-    return f"import didnb as did\n\nspec = did.Spec(\n{lines})\n"
+def assignment(chosen: Mapping[str, Any]) -> str:
+    return "spec = did.Spec(\n" + "".join(f"    {name}={literal(value)},\n" for name, value in chosen.items()) + ")\n"
+
+
+def comments(mark: str, remarks: Iterable[str]) -> list[str]:
+    """Remarks as comment lines. They hold none of the user's text."""
+    wrap = textwrap.TextWrapper(100, initial_indent=f"{mark} ", subsequent_indent=f"{mark}   ")
+    return [line for text in remarks for line in wrap.wrap(text)]
+
+
+def plain_name(name: str, length: int = 32) -> str:
+    return re.sub(r"^(?=\d|$)", "v", re.sub(r"\W", "_", name.strip()))[:length]
+
+
+def arithmetic(node: ast.expr, column: Callable[[int], str], call: Callable[[str, str], str]) -> str:
+    """An expression in infix notation, with `column(number)` for a column and `call(name, argument)` for a function."""
+
+    def part(inner: ast.expr) -> str:
+        text = arithmetic(inner, column, call)
+        return text if re.fullmatch(r"[\w.$]+", text) else f"({text})"
+
+    match node:
+        case ast.Name():
+            return column(position(node))
+        case ast.Call():
+            function, argument = ast.unparse(node.func), arithmetic(node.args[0], column, call)
+            return argument if function == "I" else call(function, argument)
+        case ast.BinOp():
+            return f"{part(node.left)} {SYMBOLS[type(node.op)]} {part(node.right)}"
+        case ast.UnaryOp():
+            return f"{SYMBOLS[type(node.op)]}{part(node.operand)}"
+        case ast.Compare():
+            return f"{part(node.left)} {SYMBOLS[type(node.ops[0])]} {part(node.comparators[0])}"
+    return ast.unparse(node)
+
+
+def products(node: ast.expr) -> list[tuple[int, ...]]:
+    """A formula's term, multiplied out into products of its factors' numbers."""
+    if not isinstance(node, ast.BinOp):
+        return [(position(node),)]
+    left = products(node.left)
+    if isinstance(node.op, ast.Pow):
+        found = [sum(some, ()) for size in range(ast.literal_eval(node.right)) for some in combinations(left, size + 1)]
+    else:
+        right = products(node.right)
+        found = [] if isinstance(node.op, ast.MatMult) else left + right
+        found += [] if isinstance(node.op, ast.Add) else [a + b for a in left for b in right]
+    return list(dict.fromkeys(tuple(sorted(set(factors))) for factors in found))

@@ -10,8 +10,10 @@ from numbers import Integral, Real
 from typing import Any, Self, TypedDict, Unpack
 
 from didnb.errors import DidError, require_choice, require_integer, require_number, suggestion
-from didnb.spec.code import write_code
+from didnb.spec.code import assignment
 from didnb.spec.formula import parse
+from didnb.spec.in_r import write_r
+from didnb.spec.in_stata import write_stata
 
 FORMAT = 1
 COLUMNS = ("outcome", "unit", "time", "cohort", "treatment", "weights", "cluster")
@@ -167,6 +169,10 @@ class Spec:
         """The fields that differ from their defaults."""
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if getattr(self, f.name) != f.default}
 
+    def _columns(self) -> list[str]:
+        """Every column that the spec names."""
+        return [*filter(None, (getattr(self, name) for name in COLUMNS)), *parse(self.covariates or ()).columns]
+
     def replace(self, **changes: Unpack[SpecFields]) -> "Spec":
         """A copy with some fields changed."""
         values: dict[str, Any] = {**dataclasses.asdict(self), **changes}
@@ -191,7 +197,9 @@ class Spec:
 
     def to_code(self, language: str = "python") -> str:
         """Python that assigns `spec`, or the same ATT(g,t) analysis in "r" (did) or "stata" (csdid)."""
-        return write_code(language, dataclasses.asdict(self), self._chosen())
+        if require_choice("language", language, ["python", "r", "stata"]) == "python":
+            return f"import didnb as did\n\n{assignment(self._chosen())}"
+        return write_r(self) if language == "r" else write_stata(self)
 
 
 FIELDS: dict[str, About] = {f.name: f.metadata["about"] for f in dataclasses.fields(Spec)}

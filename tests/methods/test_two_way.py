@@ -88,7 +88,7 @@ def test_cross_sections_get_group_effects(cluster, group):
     )
 
 
-@pytest.mark.parametrize(("cohorts", "changes"), [((3,), {}), ((1, 0), {}), ((3, 0), {"covariates": "C(g):C(t)"})])
+@pytest.mark.parametrize(("cohorts", "changes"), [((3,), {}), ((-1, 0), {}), ((3, 0), {"covariates": "C(g):C(t)"})])
 def test_a_treatment_that_the_other_regressors_absorb_is_refused(cohorts, changes):
     with pytest.raises(did.DidError, match="no comparison"):
         did.twfe(random_panel(cohorts=cohorts), SPEC, **changes)

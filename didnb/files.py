@@ -1,0 +1,70 @@
+"""Write files without losing anything of the user's."""
+
+import os
+import shutil
+from pathlib import Path
+
+from didnb.errors import DidError
+
+
+def write_new(path: Path, content: bytes) -> bool:
+    """Write a file unless there is one already. Returns whether it was written."""
+    try:
+        file = path.open("xb")
+    except FileExistsError:
+        return False
+    except OSError as error:
+        raise _failure(path, error) from None
+    try:
+        with file:
+            file.write(content)
+    except OSError as error:
+        path.unlink()
+        raise _failure(path, error) from None
+    return True
+
+
+def replace(path: Path, content: bytes) -> None:
+    """Write a file so that an interruption leaves either the old content or the new."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    except OSError as error:
+        raise _failure(path, error) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def keep_copy(path: Path, content: bytes) -> Path:
+    """A file with this content: at `path`, or at a numbered name beside it if that holds something else."""
+    make_folder(path.parent)
+    candidate, number = path, 1
+    while not write_new(candidate, content) and not holds(candidate, content):
+        number += 1
+        candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")
+    return candidate
+
+
+def holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def make_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise DidError(f"{folder} is a file. Name a folder instead.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _failure(folder, error) from None
+
+
+def _failure(path: Path, error: OSError) -> DidError:
+    return DidError(f"{path.name} could not be written in {path.parent}: {error.strerror}.")

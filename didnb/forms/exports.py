@@ -1,0 +1,93 @@
+"""Results as files."""
+
+import base64
+import gzip
+import io
+from typing import Any
+
+import pandas as pd
+
+from didnb.data.frames import find_column
+from didnb.errors import DidError
+from didnb.forms.session import Session
+from didnb.notebook import notebook_bytes
+from didnb.notes import show
+from didnb.recipes import Recipe, expression, preamble
+from didnb.reporting import contents
+from didnb.spec import Spec
+from didnb.spec.code import literal
+
+EMBEDDED_ROWS = 300_000
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def table_file(result: Any, suffix: str) -> bytes:
+    """Text that a spreadsheet would run as a formula stays text."""
+    if suffix == "tex":
+        return str(result.to_latex()).encode()
+
+    def cell(value: Any) -> Any:
+        if pd.isna(value) or isinstance(value, int | float):
+            return value
+        text = value if isinstance(value, str) else show(value)
+        return "'" + text if suffix == "csv" and text.lstrip(" ").startswith(FORMULA_STARTS) else text
+
+    table = result.table.map(cell)
+    if suffix == "csv":
+        return str(table.to_csv(index=False)).encode("utf-8-sig")
+    buffer, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(buffer, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
+        table.to_excel(book, sheet_name="Table", index=False)
+        about = [repr(result.spec), *map(str, result.notes)]
+        pd.DataFrame({"Spec and notes": about}).to_excel(book, sheet_name="Notes", index=False)
+    return buffer.getvalue()
+
+
+def figure_file(result: Any, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    result.plot().savefig(buffer, format=suffix, dpi=300)
+    return buffer.getvalue()
+
+
+def notebook_file(session: Session, spec: Spec, chosen: Recipe) -> bytes:
+    """The report's steps and the chosen result, a cell each. It carries the columns used, so it runs anywhere."""
+    cells = [
+        ("markdown", "# Difference-in-differences analysis\n\nMade with the didnb workbench. Run the cells in order.")
+    ]
+    cells.append(("code", preamble(_data_code(session, spec), spec, fitted=True)))
+    sections = contents(spec, len(session.runner.data))
+    if not any(chosen in recipes for recipes in sections.values()):
+        sections["Also"] = [chosen]
+    for name, recipes in sections.items():
+        cells.append(("markdown", f"## {name}"))
+        for recipe in recipes:
+            try:
+                session.result(spec, recipe)
+            except DidError:
+                continue
+            cells.append(("code", expression(recipe)))
+    return notebook_bytes(cells)
+
+
+def _data_code(session: Session, spec: Spec) -> str:
+    data = session.runner.data
+    if session.source.kind == "example" or len(data) > EMBEDDED_ROWS:
+        return session.source.code
+    used = data[list(dict.fromkeys(find_column(data, name, "data").name for name in spec._columns()))]
+    packed = base64.b64encode(gzip.compress(used.to_csv(index=False).encode(), mtime=0)).decode()
+    lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))
+    code = (
+        f"import base64\n\n# The columns used, as compressed CSV.\npacked = (\n{lines})\ndata = "
+        'did.read(base64.b64decode(packed), separator=",", decimal=".", skip=0)'
+    )
+    for name, column in used.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):  # CSV does not keep categories or their order
+            levels = [
+                level if isinstance(level, int | float) else str(level) for level in column.dtype.categories.tolist()
+            ]
+            kind = '"category"' if not column.dtype.ordered else f"pd.CategoricalDtype({literal(levels)}, ordered=True)"
+            code += (
+                "\nimport pandas as pd" * bool(column.dtype.ordered)
+                + f"\ndata[{literal(name)}] = data[{literal(name)}].astype({kind})"
+            )
+    return code

@@ -1,0 +1,104 @@
+"""Where the workbench's data comes from, and the line of code that loads it again."""
+
+import hashlib
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.core.getipython import get_ipython
+
+from didnb import datasets, files
+from didnb.arrays import Frame
+from didnb.data.frames import as_frame
+from didnb.data.reading.files import read
+from didnb.errors import DidError, DidWarning, suggestion
+from didnb.recipes import call
+from didnb.reporting import OWN_FRAME
+
+UPLOADS = Path("didnb-uploads")
+EXAMPLES = {
+    "castle": "Castle-doctrine laws and crime",
+    "minimum_wage": "Minimum wage (download)",
+    "mpdta": "Minimum wage, 500 counties (download)",
+    "divorce": "Divorce laws and suicide (download)",
+}
+READ_OPTIONS = ("decimal", "dayfirst", "sheet")
+
+
+def notebook_frames() -> dict[str, Frame]:
+    shell = get_ipython()
+    variables = {} if shell is None else shell.user_ns
+    return {
+        name: value
+        for name, value in variables.items()
+        if name.isidentifier() and name[0] != "_" and type(value).__name__ in ("DataFrame", "LazyFrame")
+    }
+
+
+@dataclass(frozen=True)
+class Source:
+    """`kind` is "example", "file", or "frame" for a variable of the notebook, whose name may be unknown."""
+
+    kind: str
+    name: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        named = {
+            "example": self.name in EXAMPLES,
+            "file": isinstance(self.name, str),
+            "frame": not self.name or str(self.name).isidentifier(),
+        }
+        if not named.get(self.kind) or not set(self.options) <= set(READ_OPTIONS):
+            raise DidError(f"There is no source of data {self.kind!r} called {self.name!r}.")
+
+    @classmethod
+    def of(cls, data: Frame) -> "Source":
+        if isinstance(data, pd.DataFrame) and "l_homicide" in data.columns and data.equals(datasets.castle()):
+            return cls("example", "castle")
+        return cls("frame", next((name for name, value in notebook_frames().items() if value is data), ""))
+
+    @classmethod
+    def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "Source":
+        """Keep a copy beside the notebook, where code and a restarted kernel can read it."""
+        safe = re.sub(r'[\x00-\x1f<>:"|?*/\\]', "_", name).strip(". ")[-80:] or "data"
+        return cls("file", files.keep_copy(UPLOADS / safe, content).as_posix(), options)
+
+    def load(self) -> tuple[Frame, list[str]]:
+        """The data, and any doubts about how it was read."""
+        if self.kind == "frame":
+            frames = notebook_frames()
+            if self.name not in frames:
+                raise DidError(f"This notebook has no frame called `{self.name}`.{suggestion(self.name, frames)}")
+            return frames[self.name], []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DidWarning)
+            data = read(self.name, **self.options) if self.kind == "file" else getattr(datasets, self.name)()
+        return data, [str(warning.message) for warning in caught if warning.category is DidWarning]
+
+    @property
+    def code(self) -> str:
+        if self.kind == "frame":
+            return OWN_FRAME if self.name in ("", "data") else f"data = {self.name}"
+        if self.kind == "example":
+            return f"data = did.datasets.{self.name}()"
+        return f"data = did.{call('read', self.name, **self.options).written()}"
+
+    @property
+    def title(self) -> str:
+        return Path(self.name).name if self.kind == "file" else self.name or "Your frame"
+
+
+def snapshot(data: Frame) -> tuple[pd.DataFrame, str]:
+    """A copy that later edits to the user's frame cannot reach, and a fingerprint of its values."""
+    frame = as_frame(data)
+    frame = frame if int(pd.__version__.split(".")[0]) >= 3 else frame.copy()  # pandas 3 copies on write
+    sample = frame.iloc[:: max(len(frame) // 20_000, 1)]
+    try:
+        hashes = pd.util.hash_pandas_object(sample)
+    except TypeError:
+        hashes = pd.util.hash_pandas_object(sample.astype(str))
+    return frame, hashlib.sha256(hashes.to_numpy().tobytes() + str(frame.shape).encode()).hexdigest()[:16]

@@ -1,0 +1,80 @@
+"""The form alone."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.arrays import Frame
+from didnb.data.build import build_panel
+from didnb.display.html import page_html
+from didnb.errors import DidError, require_choice
+from didnb.forms.base import Form, caught
+from didnb.forms.controls import Fold, code_html, message
+from didnb.forms.fields import ASSUMPTIONS, DESIGN, SpecFieldSet
+from didnb.forms.sources import snapshot
+from didnb.forms.view import View
+from didnb.methods.result import Result, quietly
+from didnb.spec import FIELDS, Spec
+from didnb.spec.code import assignment
+
+
+def spec_form(
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    fields: Sequence[str] | None = None,
+    show: Callable[[Frame, Spec], Result] | None = None,
+) -> "SpecForm":
+    """A form whose `.spec` is its current value. Columns are guessed unless `spec` is given.
+
+    `fields` names those to put in view; the rest are folded away. `show` is a method, or any function of
+    (data, spec), whose result is displayed after each change.
+    """
+    return SpecForm(data, spec, (*DESIGN, *ASSUMPTIONS) if fields is None else fields, show)
+
+
+class SpecForm(Form):
+    def __init__(
+        self, data: Frame, spec: Spec | None, fields: Sequence[str], show: Callable[[Frame, Spec], Result] | None
+    ) -> None:
+        self._shown = [
+            require_choice("fields", name, list(FIELDS)) for name in ([fields] if isinstance(fields, str) else fields)
+        ]
+        self._data, self._show = snapshot(data)[0], show
+        self._result: Result | None = None
+        self._fields, self._view, self._code, self._status = (
+            SpecFieldSet(self._refresh),
+            View(),
+            widgets.HTML(),
+            widgets.HTML(),
+        )
+        self._fields.load(self._data, spec)
+        rest = self._fields.column([name for name in FIELDS if name not in self._shown])
+        folds = Fold("Other choices", self._fields.all_columns, rest), Fold("The spec as code", self._code)
+        super().__init__(self._fields.column(self._shown), *folds, self._status, self._view)
+        self._refresh()
+
+    @property
+    def spec(self) -> Spec | None:
+        """The form's current value, or None while its choices do not make a spec."""
+        return self._fields.spec
+
+    def _refresh(self) -> None:
+        self._result, self._code.value = None, code_html(self._still()[0])
+        with caught(self._failed), quietly():
+            spec = self._fields.require_spec()
+            if self._show is None:
+                notes = build_panel(self._data, spec).notes
+            else:
+                self._result = self._show(self._data, spec)
+                notes, self._view.html = self._result.notes, page_html(self._result._page(), styled=False)
+            self._fields.tell(None, notes)
+            self._status.value, self._view.outdated = "", False
+
+    def _failed(self, error: DidError) -> None:
+        self._fields.tell(error)
+        self._status.value, self._view.outdated = message(str(error), "error") * (error.field not in self._shown), True
+
+    def _still(self) -> tuple[str, Any]:
+        return "" if self.spec is None else assignment(self.spec._chosen()), self._result

@@ -1,0 +1,148 @@
+"""A choice of view, its options, the result, and the comparison behind a clicked cell or point."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.arrays import Label
+from didnb.forms.catalogue import OPTIONS, Entry, option_value
+from didnb.forms.controls import dropdown, message, row, set_options, styled, text_box
+from didnb.forms.session import Session
+from didnb.forms.view import View
+from didnb.notes import show
+from didnb.recipes import Call, Recipe, call
+from didnb.spec import FIELDS, Spec
+
+HINTS = {
+    "att_gt": "Click a cell to open the comparison behind it, or reach the grid with Tab and use the arrows and Enter.",
+    "bacon": "Click a point to open the comparison behind it, or reach the plot with Tab and use the arrows and Enter.",
+}
+
+
+class Viewer(widgets.VBox):  # type: ignore[misc]
+    """`changed` is called when the user chooses something. `beside` names the spec's fields on the same step."""
+
+    def __init__(self, entries: Mapping[str, Entry], changed: Callable[[], None], beside: Collection[str] = ()) -> None:
+        self.entries, self.changed, self.beside = entries, changed, beside
+        self._typed: dict[str, dict[str, str]] = {name: {} for name in entries}  # each view has its own options
+        self._quiet = False
+        self.shown: Any = None
+        self.opened: Call | None = None
+        self.which = styled(dropdown("Show", [(entry.title, name) for name, entry in entries.items()]), "long")
+        self.options = {
+            name: _control(name) for name in OPTIONS if any(name in entry.options for entry in entries.values())
+        }
+        self.message, self.hint, self.view, self.detail = widgets.HTML(), widgets.HTML(), View(self._picked), View()
+        controls = [row(self.which, *self.options.values())] if len(entries) > 1 else []
+        super().__init__([*controls, self.message, self.view, self.hint, self.detail])
+        self.which.observe(lambda _: self._switched(), "value")
+        for name, control in self.options.items():
+            control.observe(lambda change, name=name: self._edited(name, change.new), "value")
+        self._lay_out()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return {
+            "view": self.which.value,
+            "options": {name: dict(typed) for name, typed in self._typed.items() if typed},
+        }
+
+    def restore(self, choices: Any) -> None:
+        if not isinstance(choices, dict) or not isinstance(options := choices.get("options"), dict):
+            return
+        for name, entry in self.entries.items():
+            if isinstance(typed := options.get(name), dict):
+                self._typed[name] = {option: str(text) for option, text in typed.items() if option in entry.options}
+        self._quiet = True
+        set_options(self.which, self.which.options, choices.get("view"))
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        self._quiet, name = True, self.which.value
+        for option, control in self.options.items():
+            control.layout.display = None if option in self.entries[name].options else "none"
+            if OPTIONS[option].choices:
+                set_options(control, control.options, self._typed[name].get(option))
+            else:
+                control.value = self._typed[name].get(option, "")
+        self._quiet = False
+
+    def _switched(self) -> None:
+        if not self._quiet:
+            self._lay_out()
+            self.clear()
+            self.changed()
+
+    def _edited(self, option: str, text: str) -> None:
+        if not self._quiet:
+            self._typed[self.which.value][option] = text
+            self.changed()
+
+    def clear(self) -> None:
+        self.opened, self.shown = None, None
+        self.view.html = self.view.selected = self.detail.html = self.hint.value = ""
+
+    def recipe(self, name: str | None = None) -> Recipe:
+        name = name or self.which.value
+        entry = self.entries[name]
+        return entry.recipe(
+            **{option: option_value(option, self._typed[name].get(option, "")) for option in entry.options}
+        )
+
+    def recipes(self) -> list[Recipe]:
+        """Everything that is on screen."""
+        return [self.recipe(), *([(*self.recipe(), self.opened)] if self.opened else [])]
+
+    def draw(self, session: Session, spec: Spec) -> Any:
+        recipe = self.recipe()
+        result = session.result(spec, recipe)
+        if result is not self.shown:  # a click's place means nothing in another result
+            self.opened, self.view.selected = None, ""
+        self.shown, self.view.html = result, session.html(spec, recipe, self.beside)
+        # The notes are already in view, just above.
+        self.detail.html = session.html(spec, (*recipe, self.opened), [*FIELDS]) if self.opened else ""
+        self.hint.value, self.message.value = message(HINTS.get(recipe[-1].name, "")), ""
+        self.view.outdated = self.detail.outdated = False
+        return result
+
+    def put_aside(self, why: str, kind: str) -> None:
+        """Grey out what is shown, since it no longer matches the form."""
+        outdated = message("The result below is outdated: it belongs to earlier choices.", "note") * bool(
+            self.view.html
+        )
+        self.message.value, self.hint.value = message(why, kind) + outdated, ""
+        self.view.outdated = self.detail.outdated = True
+
+    def _picked(self, key: str) -> None:
+        if self.view.outdated or self.shown is None:
+            return
+        if "," in key:
+            panel, (cohort, period) = self.shown._fit.panel, map(int, key.split(","))
+            self.opened = call(
+                "cell", _plain(panel.cohort_labels[cohort]), _plain(panel.period_labels.tolist()[period])
+            )
+        else:
+            part = self.shown._parts.iloc[int(key)]
+            if part.treated < 0:
+                self.hint.value = message(
+                    "This point is variation within groups, so there are no two groups to draw.", "note"
+                )
+                return
+            self.opened = call(
+                "comparison", *(_plain(self.shown._groups.labels[group]) for group in (part.treated, part.control))
+            )
+        self.view.selected = key
+        self.changed()
+        self.detail.reveal()
+
+
+def _plain(label: Label) -> float | str:
+    return label if type(label) in (int, float) else show(label)
+
+
+def _control(name: str) -> widgets.ValueWidget:
+    option = OPTIONS[name]
+    if option.choices:
+        return dropdown(option.label, [(wording, value) for value, wording in option.choices.items()])
+    return styled(text_box(option.label, option.placeholder), "short")
