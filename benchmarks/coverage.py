@@ -44,9 +44,9 @@ DESIGNS = {
     "Unbalanced, pairs": Design(spec={"unbalanced": "pairs"}, missing=0.2),
     "Unbalanced, pooled": Design(spec={"unbalanced": "pool"}, missing=0.2),
     "500 clusters": Design(spec={"cluster": "c"} | PLAIN, clusters=500),
+    "Cohorts of 100": Design(500, PLAIN, cohort_size=100),
     "Cohorts of 50": Design(500, PLAIN, cohort_size=50),
     "Cohorts of 30": Design(500, PLAIN, cohort_size=30),
-    "Cohorts of 15": Design(500, PLAIN, cohort_size=15),
     "Cohorts of 5": Design(500, PLAIN, cohort_size=5),
     "Cohorts of 1": Design(500, PLAIN, cohort_size=1),
     "60 clusters": Design(spec={"cluster": "c"} | PLAIN, clusters=60),
@@ -66,7 +66,7 @@ def effect(cohort: Any, time: Any) -> Any:
 def draw_units(design: Design, shape: tuple[int, int], rng: np.random.Generator) -> tuple[Any, Any]:
     """A covariate, and a cohort from a multinomial logit in it. Rounding keeps the conditional test quick."""
     x = np.round(rng.uniform(-2, 2, shape), 1)
-    index = np.abs(x) * 2 + x - 2 if design.curved_score else 2 * x
+    index = 8 * np.maximum(x, 0) - 5 if design.curved_score else 2 * x
     tilt = TILT * (design.spec.get("covariates", "x") is not None)
     cohort = COHORTS[np.argmax(index[..., None] * tilt + rng.gumbel(size=(*shape, 4)), axis=-1)]
     return x, cohort

@@ -27,6 +27,7 @@ from didnb.spec import Spec
 from didnb.version import __version__
 
 if TYPE_CHECKING:
+    from didnb import lessons
     from didnb.forms.spec_form import spec_form
     from didnb.forms.workbench import workbench
     from didnb.reporting import report
@@ -46,6 +47,7 @@ __all__ = [
     "describe",
     "design_based",
     "imputation",
+    "lessons",
     "read",
     "report",
     "sensitivity",
@@ -68,6 +70,8 @@ _ON_FIRST_USE = {
 def __getattr__(name: str) -> Any:
     if name in _ON_FIRST_USE:
         return getattr(import_module(_ON_FIRST_USE[name]), name)
+    if name == "lessons":
+        return import_module("didnb.lessons")
     raise AttributeError(f"module 'didnb' has no attribute {name!r}")
 
 

@@ -12,6 +12,7 @@ from didnb import files
 from didnb.data.frames import as_frame
 from didnb.data.reading.files import read
 from didnb.errors import DidError
+from didnb.lessons.course import titles, write_lessons
 from didnb.recipes import Runner, call
 from didnb.reporting import build_report
 from didnb.spec import Spec
@@ -50,6 +51,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     lab.set_defaults(run=_lab)
 
+    commands.add_parser("lessons", help="list the lessons").set_defaults(run=_lessons)
+
+    new = commands.add_parser("new", help="write a lesson, on the example data or your own")
+    new.add_argument("lesson", metavar="NUMBER|all")
+    new.add_argument("--data", metavar="FILE", help="your data; a copy is put beside the notebooks")
+    new.add_argument("--spec", type=Path, help="a spec as JSON, which names the data's columns")
+    new.add_argument("--solutions", action="store_true", help="the teacher's copy")
+    new.add_argument("--seed", type=int, default=0, help="changes the simulated numbers")
+    new.add_argument("-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: this one")
+    _add_reading_options(new)
+    new.set_defaults(run=_new)
+
     report = commands.add_parser("report", help="write an HTML report on a data file")
     report.add_argument("file", help="the data")
     report.add_argument("--spec", type=Path, required=True, help="a spec as JSON")
@@ -69,6 +82,24 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def _reading_options(options: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in ("decimal", "dayfirst", "sheet") if (value := getattr(options, name)) is not None}
+
+
+def _lessons(_: argparse.Namespace) -> None:
+    for number, title in titles().items():
+        print(f"{number:>2}  {title}")
+
+
+def _new(options: argparse.Namespace) -> int:
+    spec, written = options.spec and Spec.from_json(options.spec.read_bytes()), 0
+    for outcome in write_lessons(
+        options.lesson, options.data, spec, options.solutions, options.seed, options.output, _reading_options(options)
+    ):
+        if isinstance(outcome, DidError):
+            print(f"didnb: {outcome}", file=sys.stderr)
+        else:
+            print(f"Wrote {outcome}")
+            written += 1
+    return 0 if written else 1
 
 
 def _report(options: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from itertools import chain, count
 from pathlib import Path
 
 from didnb.errors import DidError
@@ -43,14 +44,10 @@ def replace(path: Path, content: bytes) -> None:
             draft.unlink()
 
 
-def keep_copy(path: Path, content: bytes) -> Path:
-    """A file with this content: at `path`, or at a numbered name beside it if that holds something else."""
-    make_folder(path.parent)
-    candidate, number = path, 1
-    while not write_new(candidate, content) and not holds(candidate, content):
-        number += 1
-        candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")
-    return candidate
+def free_name(path: Path, content: bytes) -> Path:
+    """Where this content can be kept: at `path`, or at a numbered name beside it if that holds something else."""
+    numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2))
+    return next(name for name in chain([path], numbered) if not os.path.lexists(name) or holds(name, content))
 
 
 def holds(path: Path, content: bytes) -> bool:

@@ -14,7 +14,7 @@ from didnb.notes import Note, counted, quoted, show, some
 from didnb.spec import Spec
 
 # Below these, the Monte Carlo study in benchmarks/ finds that intervals cover clearly less than they claim.
-SMALL_COHORT = 20
+SMALL_COHORT = 50
 FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
 
@@ -64,7 +64,7 @@ def _too_few(panel: Panel, by_cohort: bool) -> Iterator[Note]:
     if len(small := np.flatnonzero((sizes > 1) & (sizes < SMALL_COHORT))):
         yield panel.note(
             f"Fewer than {SMALL_COHORT} {noun}s stand behind {_cohorts(panel, small)}. Intervals and bands that rest "
-            "on such small groups are too narrow, and pre-tests reject too often. Overall effects suffer less.",
+            "on so few tend to be too narrow, and pre-tests to reject too often. Overall effects suffer less.",
             timing,
             np.flatnonzero(np.isin(panel.cohort_of, small)),
         )

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 from markupsafe import Markup
 
-from didnb.display.html import templates
+from didnb.display.html import stylesheet, templates
 from didnb.errors import DidError
 from didnb.forms.controls import styled
 
@@ -37,14 +37,17 @@ class Form(widgets.VBox):  # type: ignore[misc]
         super().__init__(children)
         styled(self, "form")
 
-    def _still(self) -> tuple[str, Any]:
-        """The code, and a result or None, that stand for the form on GitHub and in nbconvert."""
+    def _still(self) -> tuple[str, str]:
+        """The code and the HTML that stand for the form on GitHub and in nbconvert."""
         raise NotImplementedError
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        code, result = self._still()
-        picture = Markup("" if result is None else result._repr_html_())
-        html = templates().get_template("still.html").render(caption=STILL, code=code, picture=picture)
+        code, picture = self._still()
+        html = (
+            templates()
+            .get_template("still.html")
+            .render(caption=STILL, code=code, picture=Markup(picture), style=stylesheet())
+        )
         return {**super()._repr_mimebundle_(**options), "text/html": html, "text/plain": code or STILL}
 
     def __repr__(self) -> str:

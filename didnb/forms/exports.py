@@ -7,15 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from didnb.data.frames import find_column
+from didnb.data.portable import as_csv
 from didnb.errors import DidError
 from didnb.forms.session import Session
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
-from didnb.recipes import Recipe, expression, preamble
+from didnb.recipes import Recipe, call, expression, preamble
 from didnb.reporting import contents
 from didnb.spec import Spec
-from didnb.spec.code import literal
 
 EMBEDDED_ROWS = 300_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -73,21 +72,8 @@ def _data_code(session: Session, spec: Spec) -> str:
     data = session.runner.data
     if session.source.kind == "example" or len(data) > EMBEDDED_ROWS:
         return session.source.code
-    used = data[list(dict.fromkeys(find_column(data, name, "data").name for name in spec._columns()))]
-    packed = base64.b64encode(gzip.compress(used.to_csv(index=False).encode(), mtime=0)).decode()
+    content, reading, repair = as_csv(data, spec)
+    packed = base64.b64encode(gzip.compress(content, mtime=0)).decode()
     lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))
-    code = (
-        f"import base64\n\n# The columns used, as compressed CSV.\npacked = (\n{lines})\ndata = "
-        'did.read(base64.b64decode(packed), separator=",", decimal=".", skip=0)'
-    )
-    for name, column in used.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):  # CSV does not keep categories or their order
-            levels = [
-                level if isinstance(level, int | float) else str(level) for level in column.dtype.categories.tolist()
-            ]
-            kind = '"category"' if not column.dtype.ordered else f"pd.CategoricalDtype({literal(levels)}, ordered=True)"
-            code += (
-                "\nimport pandas as pd" * bool(column.dtype.ordered)
-                + f"\ndata[{literal(name)}] = data[{literal(name)}].astype({kind})"
-            )
-    return code
+    reader = call("read", **reading).written("base64.b64decode(packed)")
+    return f"import base64\n\n# The columns used, as compressed CSV.\npacked = (\n{lines})\ndata = did.{reader}{repair}"

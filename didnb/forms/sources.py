@@ -65,7 +65,9 @@ class Source:
     def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "Source":
         """Keep a copy beside the notebook, where code and a restarted kernel can read it."""
         safe = re.sub(r'[\x00-\x1f<>:"|?*/\\]', "_", name).strip(". ")[-80:] or "data"
-        return cls("file", files.keep_copy(UPLOADS / safe, content).as_posix(), options)
+        files.make_folder(UPLOADS)
+        files.write_new(path := files.free_name(UPLOADS / safe, content), content)
+        return cls("file", path.as_posix(), options)
 
     def load(self) -> tuple[Frame, list[str]]:
         """The data, and any doubts about how it was read."""

@@ -1,7 +1,6 @@
 """The form alone."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import ipywidgets as widgets
 
@@ -42,7 +41,6 @@ class SpecForm(Form):
             require_choice("fields", name, list(FIELDS)) for name in ([fields] if isinstance(fields, str) else fields)
         ]
         self._data, self._show = snapshot(data)[0], show
-        self._result: Result | None = None
         self._fields, self._view, self._code, self._status = (
             SpecFieldSet(self._refresh),
             View(),
@@ -61,14 +59,14 @@ class SpecForm(Form):
         return self._fields.spec
 
     def _refresh(self) -> None:
-        self._result, self._code.value = None, code_html(self._still()[0])
+        self._code.value = code_html(self._still()[0])
         with caught(self._failed), quietly():
             spec = self._fields.require_spec()
             if self._show is None:
                 notes = build_panel(self._data, spec).notes
             else:
-                self._result = self._show(self._data, spec)
-                notes, self._view.html = self._result.notes, page_html(self._result._page(), styled=False)
+                result = self._show(self._data, spec)
+                notes, self._view.html = result.notes, page_html(result._page(), styled=False)
             self._fields.tell(None, notes)
             self._status.value, self._view.outdated = "", False
 
@@ -76,5 +74,5 @@ class SpecForm(Form):
         self._fields.tell(error)
         self._status.value, self._view.outdated = message(str(error), "error") * (error.field not in self._shown), True
 
-    def _still(self) -> tuple[str, Any]:
-        return "" if self.spec is None else assignment(self.spec._chosen()), self._result
+    def _still(self) -> tuple[str, str]:
+        return "" if self.spec is None else assignment(self.spec._chosen()), self._view.html

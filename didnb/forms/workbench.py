@@ -4,13 +4,13 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
 from IPython.core.getipython import get_ipython
 
 from didnb.arrays import Frame
+from didnb.display.html import page_html
 from didnb.errors import DidError
 from didnb.forms.base import Form, caught
 from didnb.forms.catalogue import CHECKS, DESCRIPTION, RESULTS
@@ -248,13 +248,13 @@ class Workbench(Form):
             self._file.write(state)
             self._saving.value = message(self._file.problem or "", "error")
 
-    def _still(self) -> tuple[str, Any]:
+    def _still(self) -> tuple[str, str]:
         try:
             spec = self._require_spec()
             code = script(self._session.source.code, spec, [EVENT])
         except DidError:
-            return "", None
+            return "", ""
         with suppress(DidError):
             if not self._session.must_ask(spec, EVENT):
-                return code, self._session.runner.run(spec, EVENT)
-        return code, None
+                return code, page_html(self._session.runner.run(spec, EVENT)._page(), styled=False)
+        return code, ""

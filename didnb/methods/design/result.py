@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Frame, Label, Vector
+from didnb.arrays import Array, Frame, Label, Vector
 from didnb.data.build import build_panel
 from didnb.data.cautions import unused, warn_of_changes
 from didnb.data.panel import Panel
@@ -145,6 +145,9 @@ class DesignBased(Result):
         `potential` maps each cohort, and "never", to the column of `data` that holds every unit's outcome under
         that date. The default is the columns `y_if_2`, …, `y_if_never` that `simulate` gives.
         """
+        return self._assignment.exact_variance(self._potential(data, potential))
+
+    def _potential(self, data: Frame, potential: Mapping[Label, str] | None) -> Array:
         columns = {show(label): column for label, column in (potential or {}).items()}
         outcomes = []
         for label in map(show, self._labels):
@@ -155,7 +158,7 @@ class DesignBased(Result):
             if not panel.is_balanced or panel.outcome.shape != self._panel.outcome.shape or (order < 0).any():
                 raise DidError("The potential outcomes must cover the same units and periods as the estimate.")
             outcomes.append(panel.outcome.T[order])
-        return self._assignment.exact_variance(np.array(outcomes))
+        return np.array(outcomes)
 
     def randomization_test(self, draws: int | None = None) -> SimulatedTest:
         """Test that adoption changes no unit's outcome, by dealing out the same dates again."""
@@ -283,11 +286,23 @@ class DesignBased(Result):
         headlines = effect_headline("TWFE coefficient, with the design variance", self.overall, self.spec.level)
         return Page(f"Design-based analysis of {self.spec.outcome}", self._subtitle, blocks, headlines, self.notes)
 
-    def plot(self, ax: "Axes | None" = None, kind: str = "variances") -> Any:
-        """The interval under each of the "variances", or the "weights" as a heat map."""
+    def plot(self, ax: "Axes | None" = None, kind: str = "variances", truth: Frame | None = None) -> Any:
+        """The interval under each of the "variances", or the "weights" as a heat map.
+
+        `truth` is one of `simulate`'s Athey and Imbens designs. What the estimate is unbiased for is drawn too.
+        """
         from didnb.display.forest import forest
         from didnb.display.heatmap import heat_map
 
         if require_choice("kind", kind, ["variances", "weights"]) == "weights":
+            if truth is not None:
+                raise DidError('`truth` applies to the plot of "variances": the weights are known exactly.')
             return heat_map(self._grid(), ax)
-        return forest(list(VARIANCES.values()), self._table, f"Effect on {self.spec.outcome}", self.spec.level, ax)
+        estimand = (
+            None
+            if truth is None
+            else float((self._assignment.weights * self._potential(truth, None).mean(axis=1)).sum())
+        )
+        return forest(
+            list(VARIANCES.values()), self._table, f"Effect on {self.spec.outcome}", self.spec.level, ax, estimand
+        )

@@ -1,0 +1,70 @@
+"""Sliders that redraw a result."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.display.figures import Canvas
+from didnb.display.html import page_html
+from didnb.display.page import Page, Picture, Text
+from didnb.errors import DidError
+from didnb.forms.base import Form, caught
+from didnb.forms.controls import message, styled
+from didnb.forms.view import View
+from didnb.methods.result import Result, quietly
+
+
+def playground(draw: Callable[..., Any], **controls: Sequence[Any]) -> "Playground":
+    """Call `draw` with the controls' values whenever one moves, and show what it returns.
+
+    Each keyword names an argument of `draw`, whose default is where it starts, and is (label, low, high, step)
+    for a slider or (label, choices) for a list. `draw` returns results, their plots or text: one, or a tuple.
+    """
+    return Playground(draw, controls)
+
+
+class Playground(Form):
+    def __init__(self, draw: Callable[..., Any], controls: dict[str, Sequence[Any]]) -> None:
+        parameters = inspect.signature(draw).parameters
+        for name in controls:
+            if name not in parameters or parameters[name].default is inspect.Parameter.empty:
+                raise DidError(f"The function needs an argument `{name}`, with a default at which its control starts.")
+        self._draw, self._view, self._status = draw, View(), widgets.HTML()
+        self._controls = {name: _control(about, parameters[name].default) for name, about in controls.items()}
+        super().__init__(styled(widgets.Box(list(self._controls.values())), "sliders"), self._status, self._view)
+        for control in self._controls.values():
+            control.observe(lambda _: self._refresh(), "value")
+        self._refresh()
+
+    def _refresh(self) -> None:
+        with caught(self._failed), quietly():
+            shown = self._draw(**{name: control.value for name, control in self._controls.items()})
+            self._view.html = "".join(
+                page_html(_page(part), styled=False) for part in (shown if isinstance(shown, tuple) else [shown])
+            )
+            self._status.value, self._view.outdated = "", False
+
+    def _failed(self, error: DidError) -> None:
+        self._status.value, self._view.outdated = message(str(error), "error"), True
+
+    def _still(self) -> tuple[str, str]:
+        return "", self._view.html
+
+
+def _page(part: object) -> Page:
+    if isinstance(part, Result):
+        return part._page()
+    if isinstance(part, Canvas):
+        return Page("", "", [Picture(lambda: part, "Estimates from the simulated data, at the sliders' values.")])
+    return Page("", "", [Text(str(part))])
+
+
+def _control(about: Sequence[Any], start: Any) -> widgets.ValueWidget:
+    if len(about) == 2:
+        return widgets.Dropdown(description=about[0], options=about[1], value=start)
+    if len(about) != 4:
+        raise DidError(f"A control is (label, low, high, step) or (label, choices), not {about!r}.")
+    kind = widgets.IntSlider if all(isinstance(number, int) for number in about[1:]) else widgets.FloatSlider
+    return kind(value=start, description=about[0], min=about[1], max=about[2], step=about[3], continuous_update=False)

@@ -1,0 +1,90 @@
+"""Write the course's notebooks, on the example data or on a teacher's own."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from didnb import files
+from didnb.arrays import Frame
+from didnb.data.build import build_panel
+from didnb.data.frames import as_frame
+from didnb.data.portable import as_csv
+from didnb.data.reading.files import read
+from didnb.errors import DidError, DidWarning, require_integer
+from didnb.lessons.render import render
+from didnb.lessons.source import course, find_lesson
+from didnb.recipes import call
+from didnb.spec import Spec
+
+OWN_DATA = 10  # the lesson that is about one data set
+
+
+def titles() -> dict[int, str]:
+    """Each lesson's number and title."""
+    return {lesson.number: lesson.title for lesson in course()}
+
+
+def new(
+    lesson: int | str,
+    data: Frame | str | os.PathLike[str] | None = None,
+    spec: Spec | None = None,
+    *,
+    solutions: bool = False,
+    seed: int = 0,
+    folder: str | os.PathLike[str] = ".",
+) -> list[Path]:
+    """Write a lesson, or "all", as notebooks in `folder`, and return their paths. No file is ever overwritten.
+
+    With `data` (a frame or a file) and its `spec`, the lesson is made on that data, and a copy is put beside it.
+    `solutions` makes the teacher's copy, and `seed` changes the simulated numbers. Among "all", a lesson that
+    cannot be written is skipped with a warning that says why.
+    """
+    outcomes = list(write_lessons(lesson, data, spec, solutions, seed, Path(folder), {}))
+    written, problems = (
+        [path for path in outcomes if isinstance(path, Path)],
+        [str(one) for one in outcomes if isinstance(one, DidError)],
+    )
+    if not written:
+        raise DidError(" ".join(problems))
+    if problems:
+        warnings.warn(" ".join(problems), DidWarning, stacklevel=2)
+    return written
+
+
+def write_lessons(
+    which: int | str, data: Any, spec: Spec | None, solutions: bool, seed: int, folder: Path, reading: dict[str, Any]
+) -> Iterator[Path | DidError]:
+    """Each lesson's path, or why it was not written."""
+    lessons, seed = course() if which == "all" else [find_lesson(which)], require_integer("seed", seed, 0, 2**31)
+    if (data is None) != (spec is None) or not isinstance(spec, Spec | None) or (reading and data is None):
+        raise DidError("To make a lesson on your own data, give both the data and a spec that names its columns.")
+    folder, own, copy = folder.expanduser(), None, None
+    if spec is not None:
+        if isinstance(data, str | os.PathLike):
+            frame, repair = as_frame(read(data, **reading)), ""
+            name, content = Path(data).name, Path(data).expanduser().read_bytes()
+        else:
+            frame, name = as_frame(data), "data.csv"
+            content, reading, repair = as_csv(frame, spec)
+        build_panel(frame, spec)  # a fault in the spec is told once, not for each lesson
+        copy = files.free_name(folder / name, content)
+        own = f"data = did.{call('read', copy.name, **reading).written()}{repair}", frame, spec
+    for lesson in lessons:
+        path = folder / f"{lesson.name}{'-solutions' * solutions}.ipynb"
+        taken = DidError(f"{path} already exists, and is left as it is. Choose another folder.")
+        if path.exists():
+            yield taken
+            continue
+        try:
+            if own and lesson.number == OWN_DATA and which != "all":
+                raise DidError("It reproduces the minimum-wage study, so it takes no other data.")
+            notebook = render(lesson, None if lesson.number == OWN_DATA else own, solutions, seed)
+        except DidError as error:
+            yield DidError(f"Lesson {lesson.number} cannot be made on this data. {error}")
+            continue
+        files.make_folder(folder)
+        if copy is not None:
+            files.write_new(copy, content)
+        yield path if files.write_new(path, notebook) else taken

@@ -1,0 +1,82 @@
+"""Exercises that check themselves."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from didnb.display.html import paragraphs_html
+from didnb.errors import DidError, require_choice
+from didnb.lessons.source import find_lesson
+from didnb.methods.result import quietly
+
+TOLERANCE = 0.005  # so that three significant digits are enough
+
+
+@dataclass(frozen=True, repr=False)
+class Feedback:
+    correct: bool
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return paragraphs_html(self.text)
+
+
+class Quiz:
+    """The exercises of one lesson. Answers are worked out from `variables` when they are checked."""
+
+    def __init__(self, lesson: int, **variables: Any) -> None:
+        self._exercises = find_lesson(lesson).exercises
+        self._variables = {
+            name: value.copy() if isinstance(value, pd.DataFrame) else value for name, value in variables.items()
+        }
+
+    def _value(self, code: str) -> float:
+        """`code` comes from didnb's own templates, never from the notebook."""
+        scope = dict(self._variables)
+        with quietly(), np.errstate(all="ignore"):
+            exec(f"import didnb as did, numpy as np, pandas as pd\n{code}", scope)
+        return float(scope["answer"])
+
+    def check(self, name: str, answer: object) -> Feedback:
+        exercise = self._exercises[require_choice("name", name, list(self._exercises))]
+        if answer is ... or answer is None:
+            return Feedback(False, "Not answered yet. Replace `...` with your code, and run the cell again.")
+        figure = np.asarray(answer).ravel()
+        if figure.size != 1 or figure.dtype.kind not in "iuf":
+            return Feedback(
+                False,
+                f"✗ The answer is one number, not a {type(answer).__name__}. From a result, take `.overall.estimate` "
+                "or one entry of `.table`.",
+            )
+        given, right = float(figure[0]), self._value(exercise.solution)
+
+        def matches(value: float) -> bool:
+            return math.isclose(given, value, rel_tol=TOLERANCE, abs_tol=1e-12)
+
+        # A mistake that lands close to the right answer is still that mistake.
+        for hint, code in exercise.mistakes.items():
+            try:
+                wrong = self._value(code)
+            except (DidError, LookupError):
+                continue
+            if matches(wrong) and not (
+                matches(right) and abs(given - right) <= abs(given - wrong) + 1e-9 * abs(right) + 1e-12
+            ):
+                return Feedback(False, f"✗ Not yet. {hint}")
+        if matches(right):
+            return Feedback(True, "✓ Correct.")
+        if matches(-right):
+            return Feedback(False, "✗ Not yet. The size is right but not the sign: check the order of a subtraction.")
+        if matches(100 * right):
+            return Feedback(False, "✗ Not yet. Give a fraction, not a percentage.")
+        return Feedback(
+            False,
+            "✗ Not yet. Check that you use the data, cohort and periods that the question names, and keep three "
+            "significant digits.",
+        )

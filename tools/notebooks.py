@@ -1,0 +1,41 @@
+"""Render and execute the course into notebooks/. Run `python -m tools.notebooks [NUMBER ...]`."""
+
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+from didnb.lessons.render import render
+from didnb.lessons.source import course
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def execute(notebook: nbformat.NotebookNode, folder: Path) -> nbformat.NotebookNode:
+    environment = os.environ | {"TQDM_DISABLE": "1"}
+    client = NotebookClient(notebook, timeout=300, record_timing=False, store_widget_state=False, coalesce_streams=True)
+    return client.execute(cwd=str(folder), env=environment)
+
+
+def publishable(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Without widgets, which have no kernel behind them on GitHub, and without this machine's versions."""
+    notebook.metadata.language_info = {"name": "python"}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop(WIDGET, None)
+    return notebook
+
+
+def main(numbers: list[str]) -> None:
+    for lesson in course():
+        if not numbers or str(lesson.number) in numbers:
+            notebook = nbformat.reads(render(lesson, None, solutions=False, seed=0).decode(), 4)
+            nbformat.write(publishable(execute(notebook, FOLDER)), FOLDER / f"{lesson.name}.ipynb")
+            print(lesson.name, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
