@@ -22,7 +22,7 @@ def test_a_report_is_self_contained_and_says_what_it_could_not_do(tmp_path):
         "Covariate balance",
         "Event study",
         "Sensitivity",
-        "Estimators compared",
+        "Estimates compared",
         "References",
         "did.Spec(",
         did.__version__,

@@ -16,7 +16,7 @@ from didnb.forms.view import View
 from didnb.methods.result import Result, quietly
 
 
-def playground(draw: Callable[..., Any], **controls: Sequence[Any]) -> "Playground":
+def playground(draw: Callable[..., Any], /, **controls: Sequence[Any]) -> "Playground":
     """Call `draw` with the controls' values whenever one moves, and show what it returns.
 
     Each keyword names an argument of `draw`, whose default is where it starts, and is (label, low, high, step)

@@ -34,8 +34,9 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
             name: _control(name) for name in OPTIONS if any(name in entry.options for entry in entries.values())
         }
         self.message, self.hint, self.view, self.detail = widgets.HTML(), widgets.HTML(), View(self._picked), View()
-        controls = [row(self.which, *self.options.values())] if len(entries) > 1 else []
-        super().__init__([*controls, self.message, self.view, self.hint, self.detail])
+        controls = row(self.which, *self.options.values())
+        controls.layout.display = None if len(entries) > 1 else "none"
+        super().__init__([controls, self.message, self.view, self.hint, self.detail])
         self.which.observe(lambda _: self._switched(), "value")
         for name, control in self.options.items():
             control.observe(lambda change, name=name: self._edited(name, change.new), "value")

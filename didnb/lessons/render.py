@@ -1,6 +1,8 @@
 """From a template and some data to a notebook."""
 
+import io
 import re
+from contextlib import redirect_stdout
 from functools import cache
 from typing import Any
 
@@ -74,7 +76,7 @@ def render(lesson: Lesson, own: tuple[str, pd.DataFrame, Spec] | None, solutions
     def filled(text: str, **extra: Any) -> str:
         return _jinja().from_string(text).render(scope | {"load": load} | extra)
 
-    with quietly():
+    with quietly(), redirect_stdout(io.StringIO()):
         for kind, text in lesson.blocks:
             if kind == "exercise":
                 exercise, asked = lesson.exercises[text], asked + 1

@@ -44,7 +44,7 @@ def arithmetic(node: ast.expr, column: Callable[[int], str], call: Callable[[str
 
     def part(inner: ast.expr) -> str:
         text = arithmetic(inner, column, call)
-        return text if re.fullmatch(r"[\w.$]+", text) else f"({text})"
+        return text if isinstance(inner, ast.Name | ast.Constant) else f"({text})"
 
     match node:
         case ast.Name():

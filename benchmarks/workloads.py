@@ -1,0 +1,109 @@
+"""The data and choices of each timed workload. This module does not import didnb, so that peers can use it."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+X = tuple(f"x{j}" for j in range(5))
+TABLE_3 = ("south", "west", "medinc", "pop", "pop2", "medinc2", "white", "hs", "pov")
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Every frame has the columns id, t, g and y. `target` is how many times faster didnb should be."""
+
+    title: str
+    data: Callable[[], pd.DataFrame]
+    target: float = 1
+    covariates: tuple[str, ...] = ()
+    not_yet: bool = False
+    draws: int = 0
+    panel: bool = True
+    pooled: bool = False
+    cluster: str | None = None
+    task: str = "att_gt"
+    peers: tuple[str, ...] = ("diff-diff", "moderndid", "csdid")
+
+
+def panel(units: int, varying: bool = False, missing: float = 0.0, periods: int = 20) -> pd.DataFrame:
+    """Ten cohorts, a quarter never treated, and five covariates that drive both adoption and trends."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(5, units))
+    cohort = np.where(rng.logistic(size=units) + 0.2 * x.sum(axis=0) < -1.15, 0, rng.integers(6, 16, units))
+    time, g = np.tile(np.arange(1, periods + 1), units), np.repeat(cohort, periods)
+    y = rng.normal(size=len(time))
+    y += np.repeat(rng.normal(size=units), periods)
+    y += 0.05 * time * np.repeat(x.sum(axis=0), periods)
+    y += (g > 0) * np.maximum(time - g + 1, 0) * 0.2
+    columns = {"id": np.repeat(np.arange(1, units + 1), periods), "t": time, "g": g, "y": y}
+    columns |= {
+        name: np.repeat(values, periods) + (0.3 * rng.normal(size=len(y)) if varying else 0)
+        for name, values in zip(X, x, strict=True)
+    }
+    data = pd.DataFrame(columns, copy=False)
+    return data[rng.random(len(data)) >= missing].reset_index(drop=True) if missing else data
+
+
+def cross_sections() -> pd.DataFrame:
+    data = panel(100_000, missing=0.8)
+    return data.assign(id=np.arange(1, len(data) + 1))
+
+
+def clustered() -> pd.DataFrame:
+    data = panel(20_000)
+    return data.assign(state=data.g * 1000 + data.id % 50)
+
+
+def published(name: str) -> pd.DataFrame:
+    """Raises FileNotFoundError unless the file is in the folder that DIDNB_DATA names."""
+    return pd.read_csv(Path(os.environ.get("DIDNB_DATA", "")) / name)
+
+
+def minimum_wage() -> pd.DataFrame:
+    data = published("minimum_wage.csv").rename(
+        columns={"countyreal": "id", "year": "t", "first.treat": "g", "lemp": "y"}
+    )
+    data = data.assign(
+        south=1.0 * (data.region == 3), west=1.0 * (data.region == 4), pop2=data["pop"] ** 2, medinc2=data.medinc**2
+    )
+    return data[["id", "t", "g", "y", *TABLE_3]].astype({"id": int, "g": int})
+
+
+def police() -> pd.DataFrame:
+    return published("police_training.csv.gz").set_axis(["id", "t", "g", "y"], axis=1)
+
+
+def medicaid() -> pd.DataFrame:
+    study = pd.read_json(
+        Path(__file__).parents[1] / "tests/reference/data/medicaid_event_study.json", precise_float=True
+    )
+    return pd.DataFrame(study)
+
+
+LARGE, MEDIUM = partial(panel, 100_000), partial(panel, 20_000)
+WORKLOADS = {
+    "wage": Workload("Minimum wage, Table 3's covariates, 1,000 draws", minimum_wage, 2, TABLE_3, draws=1000),
+    "robust": Workload("100,000 units, 5 covariates", LARGE, 10, X),
+    "not-yet": Workload("The same, not-yet-treated", LARGE, 5, X, not_yet=True),
+    "bootstrap": Workload("100,000 units, no covariates, 1,000 draws", LARGE, 15, draws=1000),
+    "police": Workload("Police training, not-yet-treated, 3,290 cells", police, 2, not_yet=True),
+    "million": Workload("1,000,000 units, 5 covariates", partial(panel, 1_000_000), 10, X, peers=("diff-diff",)),
+    "cross-sections": Workload("Cross-sections, 400,000 rows, 5 covariates", cross_sections, covariates=X, panel=False),
+    "unbalanced": Workload(
+        "20,000 units, 10% missing, pooled, 5 covariates", partial(MEDIUM, missing=0.1), covariates=X, pooled=True
+    ),
+    "clusters": Workload(
+        "20,000 units, 550 clusters, 5 covariates, 1,000 draws", clustered, covariates=X, cluster="state", draws=1000
+    ),
+    "varying": Workload("20,000 units, 5 time-varying covariates", partial(MEDIUM, varying=True), covariates=X),
+    "imputation": Workload("Imputation, 2,000,000 rows", LARGE, task="imputation", peers=("pyfixest",)),
+    "magnitudes": Workload(
+        "Sensitivity, relative magnitudes, 4 bounds", medicaid, 2, task="magnitudes", peers=("moderndid",)
+    ),
+    "smoothness": Workload("Sensitivity, smoothness, 4 bounds", medicaid, 2, task="smoothness", peers=("moderndid",)),
+}
