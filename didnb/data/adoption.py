@@ -8,7 +8,7 @@ import pandas as pd
 
 from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data import dates, limits
-from didnb.data.columns import as_floats, by_group, coded, numbers
+from didnb.data.columns import as_floats, coded, numbers
 from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.notes import Note, counted, first_few, show, some
@@ -47,7 +47,11 @@ def _from_cohort(rows: Rows) -> tuple[Vector, dict[float, Label]]:
     never = _never_marks(rows, values, has_blanks=bool((codes < 0).any()))
     positions = np.full(len(values), np.inf)
     positions[~never] = _positions(rows, values[~never])
-    time, changing = by_group(np.append(positions, np.inf)[codes], rows.unit, len(rows.names))
+    time_of_code = np.append(positions, np.inf)
+    code, changing = rows.by_unit.constant(codes)
+    time = time_of_code[code]
+    if len(changing):  # different values may still name the same period
+        time, changing = rows.by_unit.constant(time_of_code[codes])
     if len(changing):
         raise DidError(
             f"`{spec.cohort}` changes within `{spec.unit}` for {rows.listed(changing)}. It must be the unit's "
@@ -189,7 +193,7 @@ def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
         rows.notes.append(Note(text, "treatment", len(unclear), first_few(names[unclear])))
     time, already = np.append(times, np.inf)[first_on], adopts & (last_off < 0)
     if spec.unit is None:
-        time, already = (by_group(values[group], rows.unit, len(rows.names))[0] for values in (time, already))
+        time, already = (rows.by_unit.each(values[group])[0] for values in (time, already))
     return time, already
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from didnb.arrays import Array, Frame, Index, Mask, Matrix, Vector
 from didnb.data import limits
 from didnb.data.adoption import read_adoption
-from didnb.data.columns import by_group, coded, numbers, sorting
+from didnb.data.columns import coded, numbers, sorting
 from didnb.data.covariates import Variable, read_variable
 from didnb.data.frames import as_frame, find_column
 from didnb.data.panel import NEVER, Panel
@@ -71,12 +71,17 @@ class _Layout:
     """Places the kept rows in a periods × units grid, or in a single line for cross-sections."""
 
     def __init__(self, rows: Rows, units: Mask, periods: Mask) -> None:
-        self.rows, self.size = rows, int(units.sum())
+        self.rows, self.units, self.size = rows, units, int(units.sum())
         self.unit = rows.unit if units.all() else (np.cumsum(units) - 1)[rows.unit]
         self.period = rows.period if periods.all() else (np.cumsum(periods) - 1)[rows.period]
         self.depth = 1 if rows.spec.unit is None else int(periods.sum())
-        self.slot = self.unit if rows.spec.unit is None else self.period * self.size + self.unit
+        self.slot = self.unit if rows.spec.unit is None else self._slots()
         self.complete = len(self.slot) == self.depth * self.size
+
+    def _slots(self) -> Index:
+        slot = self.period * self.size
+        slot += self.unit  # in place, since this array is as long as the data
+        return slot
 
     def grid(self, column: Vector) -> Matrix:
         grid = np.zeros(self.depth * self.size)
@@ -85,9 +90,8 @@ class _Layout:
 
     def compact(self, column: Vector) -> Matrix:
         """A single row if the column is constant within units, and the full grid otherwise."""
-        values, each = self.rows.kept(column), np.empty(self.size)
-        each[self.unit] = values
-        return each[None, :] if np.array_equal(each[self.unit], values) else self.grid(column)
+        each, differs = self.rows.by_unit.each(self.rows.kept(column))
+        return self.grid(column) if differs.any() else each[None, self.units]
 
     def seen(self) -> Mask:
         seen = np.zeros(self.depth * self.size, dtype=bool)
@@ -139,7 +143,7 @@ def _clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
         return None
     codes, names = coded(rows.column("cluster"), "cluster")
     rows.drop_blank(rows.kept(codes) < 0, "cluster")
-    cluster, changing = by_group(rows.kept(codes), rows.unit, len(rows.names))
+    cluster, changing = rows.by_unit.constant(rows.kept(codes))
     if len(changing):
         raise DidError(
             f"`{rows.spec.cluster}` changes within `{rows.spec.unit}` for {rows.listed(changing)}. Each unit must "

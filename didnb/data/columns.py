@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Array, Index, Vector
+from didnb.arrays import Array, Index, Mask, Vector
 from didnb.errors import DidError
 from didnb.notes import some
 
@@ -18,6 +18,8 @@ class Coded(NamedTuple):
 
 
 def coded(column: pd.Series, field: str, sort: bool = False) -> Coded:
+    if (by_offset := _coded_by_offset(column)) is not None:
+        return by_offset
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):
@@ -33,6 +35,21 @@ def coded(column: pd.Series, field: str, sort: bool = False) -> Coded:
         order = sorting(values)
         codes, values = np.append(np.argsort(order), -1)[codes], values[order]
     return Coded(codes, values)
+
+
+def _coded_by_offset(column: pd.Series) -> Coded | None:
+    """Integers in a narrow range, as most ids and periods are, need no hashing."""
+    if not (isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column)):
+        return None
+    values = column.to_numpy()
+    low, high = int(values.min()), int(values.max())
+    if high - low > len(values):
+        return None
+    codes, used = np.subtract(values, low, dtype=np.intp), np.zeros(high - low + 1, dtype=bool)
+    used[codes] = True
+    if not used.all():
+        (np.cumsum(used) - 1).take(codes, out=codes, mode="clip")
+    return Coded(codes, pd.Index(np.flatnonzero(used) + low))
 
 
 def sorting(values: pd.Index) -> Index:
@@ -92,9 +109,29 @@ def _as_float(value: object) -> float:
         return np.nan
 
 
-def by_group(values: Array, group: Index, size: int) -> tuple[Array, Index]:
-    """One value for each group, and the groups within which the values differ."""
-    each = np.zeros(size, dtype=values.dtype)
-    each[group] = values
-    differs = each[group] != values
-    return each, np.unique(group[differs]) if differs.any() else np.empty(0, dtype=np.intp)
+class Grouping:
+    """Rows in groups numbered below `size`."""
+
+    def __init__(self, group: Index, size: int) -> None:
+        self.group, self.size = group, size
+        # Data usually comes sorted by unit. Comparing neighbours is then several times faster than looking up.
+        is_start = np.append(True, group[1:] != group[:-1])
+        starts = np.flatnonzero(is_start) if np.count_nonzero(is_start) <= size else None
+        self.starts = starts if starts is not None and np.bincount(group[starts]).max() == 1 else None
+
+    def each(self, values: Array) -> tuple[Array, Mask]:
+        """One value for each group, and a mask that marks some row of each group whose values differ."""
+        each = np.zeros(self.size, dtype=values.dtype)
+        if self.starts is None:
+            each[self.group] = values
+            return each, each[self.group] != values
+        each[self.group[self.starts]] = values[self.starts]
+        differs = np.empty(len(values), dtype=bool)
+        np.not_equal(values[1:], values[:-1], out=differs[1:])
+        differs[self.starts] = False
+        return each, differs
+
+    def constant(self, values: Array) -> tuple[Array, Index]:
+        """One value for each group, and the groups within which the values differ."""
+        each, differs = self.each(values)
+        return each, np.unique(self.group[differs])

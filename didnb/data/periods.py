@@ -59,7 +59,10 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
                 "time",
             )
         )
-    return np.append(merged, -1)[codes], Periods(labels, times, locate, tuple(notes), not reading)
+    in_order = np.array_equal(merged, np.arange(len(merged)))
+    return codes if in_order else np.append(merged, -1)[codes], Periods(
+        labels, times, locate, tuple(notes), not reading
+    )
 
 
 def _require_few(name: str, values: pd.Index) -> None:

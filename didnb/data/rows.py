@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from didnb.arrays import Array, Index, Mask
 from didnb.data import limits
-from didnb.data.columns import coded, sorting
+from didnb.data.columns import Grouping, coded, sorting
 from didnb.data.frames import find_column, wide_table_hint
 from didnb.data.periods import Periods, read_periods
 from didnb.errors import DidError
@@ -71,8 +72,14 @@ class Rows:
         """A column of the frame, for the rows that are still in the sample."""
         return values if self.source is None else values[self.source]
 
+    @cached_property
+    def by_unit(self) -> Grouping:
+        return Grouping(self.unit, len(self.names))
+
     def present(self) -> tuple[Mask, Mask]:
         """Which units and which periods still have a row."""
+        if self.source is None:
+            return np.ones(len(self.names), dtype=bool), np.ones(len(self.periods.times), dtype=bool)
         units, periods = np.zeros(len(self.names), dtype=bool), np.zeros(len(self.periods.times), dtype=bool)
         units[self.unit] = True
         periods[self.period] = True
@@ -117,7 +124,8 @@ class Rows:
         keep = np.flatnonzero(~unwanted)
         self.source = keep if self.source is None else self.source[keep]
         self.unit, self.period = self.unit[keep], self.period[keep]
-        self.flow.append(Step(step, len(keep), len(np.unique(self.unit[self.unit >= 0]))))
+        vars(self).pop("by_unit", None)
+        self.flow.append(Step(step, len(keep), int(np.count_nonzero(np.bincount(self.unit + 1)[1:]))))
         if not len(keep):
             raise self.refusal("No rows are left to estimate from.")
 
@@ -156,7 +164,10 @@ class Rows:
                 f'sparse. Check `unit` and `time`, or leave `unit` empty and set `cluster="{spec.unit}"`.',
                 "unit",
             )
-        slot = self.unit * periods + self.period
+        slot = self.unit * periods
+        slot += self.period
+        if (slot[1:] > slot[:-1]).all():
+            return
         taken = np.zeros(units * periods, dtype=bool)
         taken[slot] = True
         if np.count_nonzero(taken) < len(slot):

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Index
 from didnb.data import limits
-from didnb.data.columns import Coded, by_group, coded, is_numeric, numbers
+from didnb.data.columns import Coded, Grouping, coded, is_numeric, numbers
 from didnb.data.periods import read_periods
 from didnb.errors import DidError
 
@@ -123,11 +122,10 @@ class Columns:
                     best = (score, unit, time)
         return best[1:]
 
-    def _units(self, unit: str) -> tuple[Index, int]:
-        return self.coded[unit].codes + 1, self._count(unit) + 1
-
     def _constant(self, name: str, unit: str) -> bool:
-        return len(by_group(self.coded[name].codes, *self._units(unit))[1]) <= 0.02 * self._count(unit)
+        return len(
+            Grouping(self.coded[unit].codes + 1, self._count(unit) + 1).constant(self.coded[name].codes)[1]
+        ) <= 0.02 * self._count(unit)
 
     def _cohort(self, unit: str | None, time: str) -> str | None:
         """A column that is constant within units and whose values fall among the periods."""

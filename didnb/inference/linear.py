@@ -6,6 +6,16 @@ from didnb.arrays import Index, Matrix, Vector
 
 COLLINEAR = 1e-11  # the share of a column's variation that must be its own
 PANEL = 64
+STRIDE = 8192
+
+
+def cross(left: Matrix, right: Matrix, weight: Vector) -> Matrix:
+    """The sum over columns of weight × left × right', in pieces that stay in the processor's cache."""
+    total = np.zeros((len(left), len(right)))
+    for start in range(0, len(weight), STRIDE):
+        piece = slice(start, start + STRIDE)
+        total += left[:, piece] @ (right[:, piece] * weight[piece]).T
+    return total
 
 
 def independent(gram: Matrix, scale: Vector | None = None) -> tuple[Index, Matrix]:

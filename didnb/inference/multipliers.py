@@ -5,7 +5,7 @@ import numpy as np
 from didnb.arrays import Array, Matrix
 
 GOLDEN = (1 + 5**0.5) / 2
-CHUNK = 2**18  # multipliers held at a time: few enough to stay in the processor's cache
+CHUNK = 2**20  # multipliers held at a time: few enough to stay in the processor's cache
 
 
 class Multipliers:

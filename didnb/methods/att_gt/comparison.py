@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from didnb.arrays import Array, Matrix, Vector
-from didnb.inference.linear import span
+from didnb.inference.linear import cross, span
 from didnb.methods.att_gt.propensity import LINKS, Propensity, fit_propensity
 from didnb.methods.att_gt.samples import Sample
 from didnb.methods.att_gt.solution import NotIdentified
@@ -36,7 +36,7 @@ class AdjustedMean:
     residual_mean: Vector
     slopes: Matrix | None  # β', outcomes × covariates
     lever: Vector | None  # how a row's pull on β reaches m
-    tilt: Matrix  # how m moves with the propensity coefficients, outcomes × covariates
+    tilt: Matrix | None  # how m moves with the propensity coefficients, outcomes × covariates
 
     @classmethod
     def fit(
@@ -45,16 +45,19 @@ class AdjustedMean:
         weight = sample.w if score is None else sample.w * score.odds(sample)
         total = float(weight.sum())
         weight = weight / total
-        residual, slopes, lever, fitted = sample.y, None, None, np.zeros(len(sample.y))
+        # Only sums of the residuals are needed here, so the residuals themselves are not formed.
+        y, x = sample.y, sample.x
+        residual_mean, fitted = y @ weight, np.zeros(len(y))
+        slopes = lever = tilt = None
         if inverse_gram is not None:
-            slopes = (sample.y @ (sample.x * sample.w).T) @ inverse_gram
-            residual = sample.y - slopes @ sample.x
-            lever, fitted = inverse_gram @ (target - sample.x @ weight), slopes @ target
-        residual_mean = residual @ weight
-        tilt = np.zeros((len(residual), len(target)))
+            slopes, centre = cross(y, x, sample.w) @ inverse_gram, x @ weight
+            residual_mean, fitted = residual_mean - slopes @ centre, slopes @ target
+            lever = inverse_gram @ (target - centre)
         if score is not None:
-            pull = sample.x * (weight * score.log_odds_slope(sample))
-            tilt = residual @ pull.T - np.outer(residual_mean, pull.sum(axis=1))
+            pull = weight * score.log_odds_slope(sample)
+            tilt = cross(y, x, pull) - np.outer(residual_mean, x @ pull)
+            if slopes is not None:
+                tilt -= slopes @ cross(x, x, pull)
         return cls(fitted + residual_mean, total, residual_mean, slopes, lever, tilt)
 
     def influence(self, sample: Sample, score: Propensity | None) -> Matrix:
@@ -83,7 +86,7 @@ class Comparison:
     def fit(
         cls, treated: Sequence[Sample], controls: Sequence[Sample], spec: Spec, start: Vector | None = None
     ) -> "Comparison":
-        treated_grams, control_grams = ([(s.x * s.w) @ s.x.T for s in side] for side in (treated, controls))
+        treated_grams, control_grams = ([cross(s.x, s.x, s.w) for s in side] for side in (treated, controls))
         cohort = np.sum(treated_grams, axis=0)
         target = cohort[0] / cohort[0, 0]
         basis, redundant = span(cohort + np.sum(control_grams, axis=0))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from didnb.arrays import Matrix, Vector
+from didnb.inference.linear import cross
 from didnb.methods.att_gt.samples import Sample
 from didnb.methods.att_gt.solution import NotIdentified
 
@@ -18,7 +19,7 @@ EXHAUSTED = 1e-11  # the same, where some scores drift towards 0 or 1 and conver
 class Logit:
     @staticmethod
     def log_cdf(index: Vector) -> Vector:
-        return np.asarray(np.minimum(index, 0) - np.log1p(np.exp(-np.abs(index))))
+        return np.asarray(np.minimum(index, 0) - np.log(1 + np.exp(-np.abs(index))))
 
     @staticmethod
     def derivatives(index: Vector) -> tuple[Vector, Vector]:
@@ -79,7 +80,7 @@ class Propensity:
         return self.link.odds(self.coefficients @ sample.x)
 
     def log_odds_slope(self, sample: Sample) -> Vector | float:
-        return self.link.log_odds_slope(self.coefficients @ sample.x)
+        return 1.0 if self.link is Logit else self.link.log_odds_slope(self.coefficients @ sample.x)
 
     def residual(self, sample: Sample, treated: bool) -> Vector:
         """Each row's score for the coefficients is this times its covariates."""
@@ -112,7 +113,7 @@ def fit_propensity(
         for (sign, sample), index in zip(samples, indexes, strict=True):
             slope, curvature = link.derivatives(index)
             score += sign * (sample.x @ (sample.w * slope))
-            information += (sample.x * (sample.w * curvature)) @ sample.x.T
+            information += cross(sample.x, sample.x, sample.w * curvature)
         values, vectors = np.linalg.eigh(basis.T @ information @ basis)
         root = basis @ vectors / np.sqrt(np.maximum(values, max(1e-15 * values[-1], 1e-200)))
         step = root @ (root.T @ score)
