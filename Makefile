@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: lab test lint bench
+.PHONY: lab test lint bench notebooks lowest
 
 lab: $(VENV)/installed  ## Open the course in JupyterLab; ARGS go to `didnb lab`
 	$(BIN)/didnb lab $(ARGS)
@@ -18,6 +18,17 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev .venv-peers/installed
 	$(BIN)/python -m benchmarks.speed --peers .venv-peers/bin/python $(ARGS)
+	$(BIN)/python -m benchmarks.budgets
+
+notebooks: $(VENV)/installed-dev
+	$(BIN)/python -m tools.notebooks $(ARGS)
+
+lowest: $(VENV)/installed  ## The tests, on the oldest versions that pyproject.toml allows
+	$(BIN)/python -m pip install --quiet uv
+	$(PYTHON) -m venv .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
+	touch .venv-lowest/installed-dev
+	$(MAKE) test VENV=.venv-lowest
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -44,7 +44,9 @@ def compare(name: str, peers_python: str, versions: dict[str, str]) -> dict[str,
             times.append(theirs["seconds"])
             same_length = len(theirs["numbers"]) == len(ours["numbers"])
             gaps.append(np.abs(np.subtract(theirs["numbers"], ours["numbers"])).max() if same_length else np.inf)
-            row[tool] += "" if gaps[-1] < 1e-3 else f" (differs by {gaps[-1]:.0e})"
+            row[tool] += (
+                "" if gaps[-1] < 1e-3 else f" (differs by {gaps[-1]:.0e})" if same_length else " (lacks some cells)"
+            )
     if times:
         ratio = min(times) / ours["seconds"]
         row |= {

@@ -29,7 +29,7 @@ def didnb(data: pd.DataFrame, work: Workload) -> list[float]:
         return list(did.sensitivity(study, restriction, BOUNDS[work.task], 0).table.conf_high)
     spec = did.Spec(outcome="y", unit="id" if work.panel else None, time="t", cohort="g")
     if work.task == "imputation":
-        return list(did.imputation(data, spec).table.query("event_time >= 0").estimate)
+        return list(did.imputation(data, spec, cluster=work.cluster).table.query("event_time >= 0").estimate)
     fit = did.att_gt(
         data,
         spec,

@@ -59,6 +59,11 @@ def clustered() -> pd.DataFrame:
     return data.assign(state=data.g * 1000 + data.id % 50)
 
 
+def states() -> pd.DataFrame:
+    data = panel(100_000)
+    return data.assign(id=data.g * 1000 + data.id % 5)
+
+
 def published(name: str) -> pd.DataFrame:
     """Raises FileNotFoundError unless the file is in the folder that DIDNB_DATA names."""
     return pd.read_csv(Path(os.environ.get("DIDNB_DATA", "")) / name)
@@ -101,7 +106,15 @@ WORKLOADS = {
         "20,000 units, 550 clusters, 5 covariates, 1,000 draws", clustered, covariates=X, cluster="state", draws=1000
     ),
     "varying": Workload("20,000 units, 5 time-varying covariates", partial(MEDIUM, varying=True), covariates=X),
-    "imputation": Workload("Imputation, 2,000,000 rows", LARGE, task="imputation", peers=("pyfixest",)),
+    "imputation": Workload("Imputation, 2,000,000 rows, 100,000 units", LARGE, task="imputation", peers=("pyfixest",)),
+    "imputation-states": Workload(
+        "Imputation, 2,000,000 rows, cross-sections of 55 states",
+        states,
+        panel=False,
+        cluster="id",
+        task="imputation",
+        peers=("pyfixest",),
+    ),
     "magnitudes": Workload(
         "Sensitivity, relative magnitudes, 4 bounds", medicaid, 2, task="magnitudes", peers=("moderndid",)
     ),

@@ -10,19 +10,7 @@ from didnb import datasets
 from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning
 from didnb.methods.att_gt.result import att_gt
-from didnb.methods.bacon.result import bacon
-from didnb.methods.balance import balance
-from didnb.methods.compare import compare
-from didnb.methods.conditional_pretest import conditional_pretest
-from didnb.methods.describe import describe
-from didnb.methods.design.result import design_based
 from didnb.methods.event_study import EventStudy
-from didnb.methods.imputation import imputation
-from didnb.methods.sensitivity import sensitivity
-from didnb.methods.sun_abraham import sun_abraham
-from didnb.methods.twfe import twfe
-from didnb.methods.twfe_weights import twfe_weights
-from didnb.simulation import simulate
 from didnb.spec import Spec
 from didnb.version import __version__
 
@@ -30,7 +18,19 @@ if TYPE_CHECKING:
     from didnb import lessons
     from didnb.forms.spec_form import spec_form
     from didnb.forms.workbench import workbench
+    from didnb.methods.bacon.result import bacon
+    from didnb.methods.balance import balance
+    from didnb.methods.compare import compare
+    from didnb.methods.conditional_pretest import conditional_pretest
+    from didnb.methods.describe import describe
+    from didnb.methods.design.result import design_based
+    from didnb.methods.imputation import imputation
+    from didnb.methods.sensitivity import sensitivity
+    from didnb.methods.sun_abraham import sun_abraham
+    from didnb.methods.twfe import twfe
+    from didnb.methods.twfe_weights import twfe_weights
     from didnb.reporting import report
+    from didnb.simulation import simulate
 
 __all__ = [
     "DidError",
@@ -59,11 +59,23 @@ __all__ = [
     "workbench",
 ]
 
-# These load ipywidgets, nbformat or Jinja2, which a script that only estimates should not wait for.
+# Loaded when first used, so that `import didnb` waits for neither widgets nor the slower parts of scipy.
 _ON_FIRST_USE = {
-    "workbench": "didnb.forms.workbench",
-    "spec_form": "didnb.forms.spec_form",
+    "bacon": "didnb.methods.bacon.result",
+    "balance": "didnb.methods.balance",
+    "compare": "didnb.methods.compare",
+    "conditional_pretest": "didnb.methods.conditional_pretest",
+    "describe": "didnb.methods.describe",
+    "design_based": "didnb.methods.design.result",
+    "imputation": "didnb.methods.imputation",
     "report": "didnb.reporting",
+    "sensitivity": "didnb.methods.sensitivity",
+    "simulate": "didnb.simulation",
+    "spec_form": "didnb.forms.spec_form",
+    "sun_abraham": "didnb.methods.sun_abraham",
+    "twfe": "didnb.methods.twfe",
+    "twfe_weights": "didnb.methods.twfe_weights",
+    "workbench": "didnb.forms.workbench",
 }
 
 

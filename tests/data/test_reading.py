@@ -46,8 +46,10 @@ TEXTS = {
 
 
 @pytest.mark.parametrize("name", TEXTS)
-def test_text_gives_the_same_frame_however_it_was_saved(name):
-    pd.testing.assert_frame_equal(did.read(TEXTS[name]), TABLE)
+def test_text_gives_the_same_frame_however_it_was_saved(name, tmp_path):
+    (tmp_path / "table.csv").write_bytes(TEXTS[name])
+    for source in (TEXTS[name], tmp_path / "table.csv"):
+        pd.testing.assert_frame_equal(did.read(source), TABLE)
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
@@ -141,7 +143,7 @@ def test_extra_missing_marks_can_be_given():
         (b"a,b\n1,2\n3,4,5\n", {}, "more fields"),
         (b"a,b\n1,2,5\n3,4,5\n", {}, "more fields"),
         (b'a,b\n1,"2\n3,4\n', {}, "quotation"),
-        (gzip.compress(b"a,b\n1,2\n")[:-9], {}, "damaged"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-9], {}, "damaged"),
         (b"<stata_dta>nonsense", {}, "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not a text"),
         (b"a,b\n1,2\n", {"sheet": "x"}, "does not apply"),
@@ -158,3 +160,10 @@ def test_parquet_without_pyarrow_says_what_to_install(monkeypatch):
     monkeypatch.setattr("didnb.data.reading.binary.find_spec", lambda name: None)
     with pytest.raises(did.DidError, match="pip install pyarrow"):
         did.read(b"PAR1....")
+
+
+@pytest.mark.parametrize("title", ["", "A title\n"])
+def test_a_line_with_too_many_fields_is_named(title, tmp_path):
+    (tmp_path / "bad.csv").write_text(title + "a,b,c\n1,2,3\n1,2,3\n1,2,3,4\n")
+    with pytest.raises(did.DidError, match=f"Line {4 + bool(title)} "):
+        did.read(tmp_path / "bad.csv")

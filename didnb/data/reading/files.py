@@ -49,8 +49,9 @@ def read(
     What was detected is kept in `frame.attrs["detected"]`, and printed if `show` is true.
     """
     options = Options(sheet, encoding, separator, decimal, dayfirst, skip, missing)
-    content, name = _content(path_or_buffer, options)
-    content = _unpacked(content, name)
+    stored, name = _content(path_or_buffer, options)
+    content = _unpacked(stored, name)
+    options.path = options.path if content is stored else None
     kind = _kind(content, name)
     reader, applicable = READERS[kind]
     if others := options.given() - applicable:
@@ -90,6 +91,7 @@ def _content(source: Any, options: Options) -> tuple[bytes, str]:
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     try:
         if path.is_file() or path.is_fifo():
+            options.path = path.absolute() if path.is_file() else None
             return path.read_bytes(), path.name
         if path.exists():
             raise DidError(f"{source} is not a file. Name the data file itself.")
@@ -118,7 +120,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
 
 def _kind(content: bytes, name: str) -> str:
     """By content, since files are often misnamed."""
-    if not content.strip():
+    if not content or content.isspace():
         raise DidError(f"{name} is empty.")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return "spreadsheet"

@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from didnb.errors import DidError, require_choice, require_integer
@@ -25,6 +26,7 @@ class Options:
     dayfirst: bool | None = None
     skip: int | None = None
     missing: Any = None
+    path: Path | None = field(default=None, init=False)  # of a file whose bytes are the content being read
     detected: dict[str, str] = field(default_factory=dict, init=False)
     doubts: list[str] = field(default_factory=list, init=False)
 

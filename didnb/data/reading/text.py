@@ -6,6 +6,8 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -42,7 +44,7 @@ HEAD = 500  # rows from which the layout is worked out
 
 
 def read_text(content: bytes, options: Options) -> pd.DataFrame:
-    content = _as_utf8(content, options)
+    stored, content = content, _as_utf8(content, options)
     if declared := re.match(rb'"?sep=(.)"?\r?\n', content):  # Excel's way of naming the separator
         content, options.separator = content[declared.end() :], options.separator or declared[1].decode()
     lines = list(islice(io.BytesIO(content), HEAD))
@@ -50,18 +52,23 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
     options.detected["separator"] = SEPARATORS.get(separator, separator)
     rows, ends = _rows(lines, separator)
     at = find_header(rows, options)
-    header, body = rows[at], io.BytesIO(content)
+    header = rows[at]
     widths = [len(row) for row in rows[at + 1 :] if any(row)]
     if not widths:
         return pd.DataFrame()
     if set(widths) == {len(header) + 1} and all(row[-1].strip() for row in rows[at + 1 :] if any(row)):
         header = _with_row_names(header, rows[at + 1 :])
-    start = sum(map(len, lines[: ends[at]]))
+    # pandas is fastest on a path, which it can read in parallel.
+    as_stored = options.path is not None and content is stored and ends[at] == 1
 
-    def parse(**extra: Any) -> pd.DataFrame:
-        body.seek(start)
-        return _parse(body, separator, len(header), ends[at], **extra)
+    def read_body(**keywords: Any) -> pd.DataFrame:
+        if as_stored:
+            return pd.read_csv(options.path, skiprows=1, compression=None, **keywords)
+        body = io.BytesIO(content)
+        body.seek(sum(map(len, lines[: ends[at]])))
+        return pd.read_csv(body, **keywords)
 
+    parse = partial(_parse, read_body, separator, len(header), 0 if as_stored else ends[at])
     frame = parse(na_values=options.missing_marks)
     fractional = [key for key, column in frame.items() if column.dtype.kind == "f"]
     # Between commas a point can only be a decimal mark, unless quoted numbers show otherwise.
@@ -161,8 +168,9 @@ def _with_row_names(header: list[str], rows: list[list[str]]) -> list[str]:
     return ["", *header] if names == [str(number + 1) for number in range(len(names))] else header
 
 
-def _parse(body: io.BytesIO, separator: str, width: int, lines_above: int, **extra: Any) -> pd.DataFrame:
-    start = body.tell()
+def _parse(
+    read_body: Callable[..., pd.DataFrame], separator: str, width: int, lines_above: int, **extra: Any
+) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         warnings.simplefilter("error", pd.errors.DtypeWarning)
@@ -170,10 +178,9 @@ def _parse(body: io.BytesIO, separator: str, width: int, lines_above: int, **ext
         common |= {"keep_default_na": False, "skipinitialspace": True}
         try:
             try:
-                return pd.read_csv(body, **common, **extra)
+                return read_body(**common, **extra)
             except pd.errors.DtypeWarning:  # a column changed type far down the file
-                body.seek(start)
-                return pd.read_csv(body, low_memory=False, **common, **extra)
+                return read_body(low_memory=False, **common, **extra)
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             line = re.search(r"line (\d+)", str(error))
             where = f"Line {int(line[1]) + lines_above}" if line else "A line"

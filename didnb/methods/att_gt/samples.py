@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from didnb.arrays import Array, Index, Mask, Matrix, Vector
 from didnb.data.panel import Panel
@@ -80,7 +79,7 @@ def covariate_basis(panel: Panel) -> Basis:
     spread = np.sqrt(np.diag(gram))
     spread[spread < 1e-13] = np.inf  # constant, but for rounding
     kept, factor = independent(gram / np.outer(spread, spread))
-    recipe = solve_triangular(factor, np.eye(len(kept)), lower=True) if len(kept) else factor
+    recipe = np.linalg.inv(factor).astype(float)
     mixing = np.zeros((len(kept), len(names)))
     mixing[:, kept] = recipe / spread[kept]
     combined = np.ones((1 + len(kept), x.shape[1]))

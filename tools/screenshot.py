@@ -1,0 +1,30 @@
+"""Take the README's picture, from real JupyterLab. Run `python -m tools.screenshot`."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from tests.browser.lab import Lab, chromium, server
+
+PICTURE = Path(__file__).parents[1] / "docs" / "workbench.png"
+CELL = """import didnb as did
+spec = did.Spec(outcome="lemp", unit="countyreal", time="year", cohort="first.treat")
+minimum_wage = did.datasets.minimum_wage()
+did.workbench(minimum_wage, spec)"""
+
+if __name__ == "__main__":
+    with (
+        tempfile.TemporaryDirectory() as home,
+        chromium(shutil.which("chromium")) as browser,
+        server(Path(home)) as jupyter,
+    ):
+        lab = Lab(browser, jupyter, width=1010, scale=1.5)
+        lab.open("picture.ipynb", [CELL])
+        lab.run_all()
+        lab.choose("Show", "Event study")
+        expect(lab.form.get_by_text("Event study of lemp")).to_be_visible()
+        lab.control("Show").blur()
+        lab.form.screenshot(path=PICTURE)
+        lab.close()
