@@ -1,6 +1,7 @@
 """A page as static HTML: escaped, without scripts, and with its images embedded."""
 
 import base64
+import gc
 import re
 from functools import cache, partial
 from typing import Any
@@ -85,10 +86,22 @@ def _prepared(block: Block, interactive: bool) -> dict[str, Any]:
         from didnb.display.heatmap import heat_map
 
         block = Picture(partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}")
-    figure = block.draw()
+    # A figure is thousands of short-lived objects. If the collector saw them alive, it would later pause a
+    # repaint for a full collection.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _picture(block, interactive)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _picture(picture: Picture, interactive: bool) -> dict[str, Any]:
+    figure = picture.draw()
     source = "data:image/png;base64," + base64.b64encode(figure.png()).decode()
     spots = figure.placed_spots() if interactive else []
-    return {"kind": "picture", "source": source, "alt": block.alt, "width": figure.css_width, "spots": spots}
+    return {"kind": "picture", "source": source, "alt": picture.alt, "width": figure.css_width, "spots": spots}
 
 
 def _tint(value: float, limit: float) -> str:
