@@ -59,9 +59,8 @@ def read_stata(content: bytes, options: Options) -> pd.DataFrame:
         formats = dict(zip(frame.columns, reader._fmtlist, strict=True))
     for name, style in formats.items():
         if daily := re.match(r"%-?(t?d|t[cC])", style):
-            frame[name] = pd.to_datetime(
-                frame[name].astype(float), unit="D" if "d" in daily[1] else "ms", origin="1960-01-01"
-            )
+            elapsed = pd.to_timedelta(frame[name].astype(float), unit="D" if "d" in daily[1] else "ms")
+            frame[name] = pd.Timestamp("1960-01-01") + elapsed
         elif frame[name].dtype.kind in "if":
             frame[name] = frame[name].astype("int64" if frame[name].dtype.kind == "i" else "float64")
     if counts := [name for name, style in formats.items() if re.match(r"%-?t[wmqh]", style)]:
