@@ -1,5 +1,6 @@
 """A progress bar that appears only once a call has run for a while."""
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,7 +30,7 @@ def tracked(items: Sequence[Item], task: str) -> Iterator[Item]:
     for done, item in enumerate(items):
         if listener is not None:
             listener(task, done / len(items))
-        elif time.monotonic() - started > PATIENCE:
+        elif time.monotonic() - started > PATIENCE and not os.environ.get("TQDM_DISABLE"):
             from tqdm.auto import tqdm
 
             with tqdm(items[done:], desc=task, initial=done, total=len(items), leave=False) as bar:

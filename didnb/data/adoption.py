@@ -118,6 +118,8 @@ def _never_marks(rows: Rows, values: pd.Index, has_blanks: bool) -> Mask:
 
 def _positions(rows: Rows, values: pd.Index) -> Vector:
     spec, periods = rows.spec, rows.periods
+    if (zone := getattr(periods.labels, "tz", None)) is not None:
+        values = pd.Index([value.tz_convert(zone) if getattr(value, "tz", None) else value for value in values])
     positions = np.array(periods.locate(values)) if len(values) else np.empty(0)
     unread = np.isnan(positions)
     # 9999 cannot be a month code, but it is plainly meant to be later than any.
@@ -149,8 +151,12 @@ def _positions(rows: Rows, values: pd.Index) -> Vector:
 
 def _require_same_kind(rows: Rows, positions: Vector) -> None:
     """A month code is a large number, which beside years would pass for a date after the sample."""
-    late = positions[(positions > rows.periods.times[-1]) & np.isfinite(positions)]
-    if len(late) > 1 and dates.code_scheme(late) and rows.periods.times[-1] <= dates.YEARS[1]:
+    first, last = rows.periods.times[[0, -1]]
+    schemes = {
+        value: dates.code_scheme(np.array([value]))
+        for value in positions[(positions > last) & np.isfinite(positions)].tolist()
+    }
+    if late := [value for value, scheme in schemes.items() if scheme and first <= value // scheme[0] <= last]:
         raise DidError(
             f"`{rows.spec.cohort}` holds codes such as {show(float(late[0]))}, but `{rows.spec.time}` holds plain "
             f"numbers such as {show(rows.periods.labels[0])}. Write the two columns the same way.",
@@ -182,8 +188,8 @@ def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
     _require_adoption(rows, names, adopts, last_off, first_on)
 
     observed = np.cumsum(rows.present()[1])
-    unclear = np.flatnonzero(adopts & (last_off >= 0))
-    unclear = unclear[observed[first_on[unclear]] - observed[last_off[unclear]] > 1]
+    unclear = np.flatnonzero(adopts)
+    unclear = unclear[observed[first_on[unclear]] - np.append(observed, 0)[last_off[unclear]] > 1]
     if len(unclear) and (spec.unit is None or spec.unbalanced != "drop"):
         text = (
             f"{counted(len(unclear), 'unit' if spec.unit else 'cluster')} ({some(names[unclear])}) went unobserved "

@@ -19,15 +19,15 @@ from didnb.spec.formula import parse
 DISTINCT = ("outcome", "unit", "time", "cohort", "treatment")
 
 
-def build_panel(data: Frame, spec: Spec, clean: bool = True) -> Panel:
-    """`clean` is for methods that compare with untreated units only: see `Rules`."""
+def build_panel(data: Frame, spec: Spec, clean: bool = True, dated: bool = False) -> Panel:
+    """`clean` and `dated` choose the sample rules: see `Rules`."""
     frame = as_frame(data)
     rows = Rows.read(frame, spec)
     _require_distinct_columns(rows)
     clusters = _clusters(rows)
     adoption = read_adoption(rows)
     outcome, weight, variables = _outcome(rows), _weights(rows), _variables(rows)
-    time = Rules(rows, adoption, clean).settle()
+    time = Rules(rows, adoption, clean, dated).settle()
 
     units, periods = rows.present()
     cohorts = np.unique(time[units])

@@ -51,13 +51,14 @@ def _too_few(panel: Panel, by_cohort: bool) -> Iterator[Note]:
     if not panel.is_balanced:
         count = panel.means.rows
         sizes = np.minimum(sizes, np.where(count > 0, count, np.inf).min(axis=1).astype(int))
+    when = "" if panel.is_balanced else " in some periods"
     timing = "cohort" if panel.spec.cohort else "treatment"
     if len(single := np.flatnonzero(sizes == 1)):
         units = np.flatnonzero(np.isin(panel.cohort_of, single))
         yield panel.note(
-            f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}: "
-            f"{panel.listed(units)}. Its noise cannot be measured, so the standard errors that rest on it are too "
-            "small.",
+            f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}{when} "
+            f"({some(panel.named(units), len(units))}). Its noise cannot be measured, so the standard errors that "
+            "rest on it are too small.",
             timing,
             units,
         )

@@ -26,6 +26,7 @@ _CODES = [
         (r"(?P<year>\d{4})(?:[ _-]?m|[_/-])(?P<part>\d{1,2})", "M"),
         (r"(?P<part>\d{1,2})[/-](?P<year>\d{4})", "M"),
         (r"(?P<part>[a-z]{3,9})[ .,/-]*(?P<year>\d{4})", "M"),
+        (r"(?P<part>[a-z]{3})-(?P<year>\d\d)", "M"),
         (r"(?P<year>\d{4})[ /-]*(?P<part>[a-z]{3,9})", "M"),
         (r"(?P<year>\d{4})[ -]?w(?P<part>\d{1,2})", "W"),
     ]
@@ -83,10 +84,9 @@ def parse_date(text: str, dayfirst: bool | None) -> pd.Timestamp | None:
     try:
         if found := SLASHED.fullmatch(text):
             day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
-            year = int(found[4])
-            if len(found[4]) == 2:
-                year += 2000 if year < 69 else 1900  # the POSIX rule
-            return pd.Timestamp(year, month, day)
+            return pd.Timestamp(_full_year(found[4]), month, day)
+        if found := re.fullmatch(r"(\d{1,2}-[A-Za-z]{3}-)(\d\d)", text):
+            return pd.Timestamp(f"{found[1]}{_full_year(found[2])}")
         if _YEAR_FIRST.fullmatch(text) or _NAMED_DAY.fullmatch(text):
             return pd.Timestamp(text)
     except (ValueError, OverflowError):
@@ -106,7 +106,7 @@ def parse_moment(value: object, dayfirst: bool | None) -> Moment | None:
             part = found["part"].lower()
             if part.isdigit() or part[:3] in MONTHS:
                 return period(
-                    int(found["year"]), int(part) if part.isdigit() else MONTHS.index(part[:3]) + 1, frequency
+                    _full_year(found["year"]), int(part) if part.isdigit() else MONTHS.index(part[:3]) + 1, frequency
                 )
     day = parse_date(text, dayfirst)
     return None if day is None else day.tz_localize(None)
@@ -149,3 +149,16 @@ def day_count_origin(values: Vector) -> str | None:
         if days.is_month_start.all() or days.is_month_end.all():
             return origin
     return None
+
+
+def month_dot_year(values: Vector) -> Vector:
+    """Months since year 0 for numbers such as 10.2010, which is how a file's 10.2010 is read, and else NaN."""
+    with np.errstate(invalid="ignore"):
+        month, year = np.divmod(values * 10_000 + 1e-4, 10_000)
+        valid = (month >= 1) & (month <= 12) & (year > 1900) & (year < 2100) & (year % 1 < 1e-3)
+    return np.where(valid, 12 * np.floor(year) + month, np.nan)
+
+
+def _full_year(digits: str) -> int:
+    """Two digits are a year from 1950 to 2049."""
+    return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 50 else 1900)

@@ -84,24 +84,34 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
             step = STEPS[scheme[1]]
             told = f"year-{step} codes, so event time counts {step}s"
             return partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told
+        if len(figures) > 2 and not np.isnan(dates.month_dot_year(figures)).any():
+            return _by_month_dot_year, "months written as month.year, so event time counts months"
         if (origin := dates.day_count_origin(figures)) is not None:
             locate, told = _calendar_scale(list(dates.days_since(origin, figures)), None)
             return partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}"
         return partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]), ""
     if not np.isnan([dates.school_year(value) for value in values]).any():
         return _by_school_year, "years such as 2007-08, each counted by its first year"
+    if not np.isnan(_by_half_year(values)).any():
+        return _by_half_year, "half-years, so event time counts half-years"
     dayfirst = dates.day_comes_first([str(value) for value in values], str(column.name), "time")
     moments = [moment for value in values if (moment := dates.parse_moment(value, dayfirst)) is not None]
     if moments:
         return _calendar_scale(moments, dayfirst)
     if np.isfinite(figures).any():
         return as_floats, ""
-    stems = {re.sub(r"\d+$", "#", str(value)).casefold() for value in values}
-    if len(stems) == 1 and (stem := stems.pop()).endswith("#") and not re.search(r"\d", stem):
-        return partial(_by_number_after, stem=stem[:-1]), "numbered waves"
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         order = {str(label).strip(): i + 1.0 for i, label in enumerate(column.dtype.categories)}
         return partial(_by_order, order=order), "ordered categories, one step apart"
+    stems = {re.sub(r"\d+$", "#", str(value)).casefold() for value in values}
+    if len(stems) == 1 and (stem := stems.pop()).endswith("#") and not re.search(r"\d", stem):
+        if np.diff(np.sort(_by_number_after(values, stem[:-1]))).max(initial=0) > 50:
+            raise DidError(
+                f"`{column.name}` seems to hold two-digit years from two centuries ({some(values)}). Write the years "
+                "in full.",
+                "time",
+            )
+        return partial(_by_number_after, stem=stem[:-1]), "numbered waves"
     return as_floats, ""
 
 
@@ -115,6 +125,7 @@ def _calendar_scale(moments: list[dates.Moment], dayfirst: bool | None) -> tuple
             frequency, multiple = dates.step_of(pd.DatetimeIndex(days))
     step = "half-year" if multiple == 2 else STEPS.get(frequency.split("-")[0], "step")
     told = f"calendar {step}s: event time counts {step}s, and an adoption date belongs to the {step} that contains it"
+    told += " (Monday to Sunday)" * (frequency == "W")
     return partial(_on_calendar, frequency=frequency, multiple=multiple, dayfirst=dayfirst), told
 
 
@@ -150,6 +161,8 @@ def _on_calendar(
             return np.nan
         if isinstance(moment, pd.Timestamp):
             return float(pd.Period(moment, frequency).ordinal // multiple)
+        if isinstance(value, str) and frequency[0] == moment.freqstr[0] == "Q":  # perhaps a fiscal quarter
+            moment = pd.Period(year=moment.year, quarter=moment.quarter, freq=frequency)
         # A quarter does not say in which month a unit adopted.
         start, end = (moment.asfreq(frequency, edge).ordinal // multiple for edge in ("start", "end"))
         return float(start) if start == end or moment.freqstr[0] == frequency[0] else np.nan
@@ -164,6 +177,15 @@ def _by_day_count(values: pd.Index, origin: str, locate: Locate) -> Vector:
     if np.isnan(counts).any():
         return locate(values)
     return locate(dates.days_since(origin, np.clip(counts, -50_000, 100_000)))
+
+
+def _by_month_dot_year(values: pd.Index) -> Vector:
+    return dates.month_dot_year(as_floats(values))
+
+
+def _by_half_year(values: pd.Index) -> Vector:
+    found = (re.fullmatch(r"(\d{4})[ _-]?[hs]([12])", str(value), re.IGNORECASE) for value in values)
+    return np.array([2 * int(match[1]) + int(match[2]) if match else np.nan for match in found], dtype=float)
 
 
 def _by_school_year(values: pd.Index) -> Vector:

@@ -15,12 +15,14 @@ class Rules:
     """Applies the rules to `rows` until none of them changes anything, since each drop can set off another.
 
     `clean` is for methods that compare with untreated units only. They lose units treated from the start,
-    and periods in which everyone is treated. Two-way fixed effects keeps both.
+    and periods in which everyone is treated. Two-way fixed effects keeps both. With `dated`, it still loses
+    units that enter the sample already treated, whose event time is unknown.
     """
 
     rows: Rows
     adoption: Adoption
     clean: bool
+    dated: bool
 
     def __post_init__(self) -> None:
         self.time: Vector = self.adoption.time.copy()
@@ -30,6 +32,7 @@ class Rules:
     def settle(self) -> Vector:
         """Each unit's adoption time in the final sample; infinite if it is never treated there."""
         rules = [self.mark_late, self.drop_early, self.drop_never, self.cut_end] if self.clean else [self.mark_late]
+        rules += [self.drop_undated] * self.dated
         while True:
             self.units, periods = self.rows.present()
             self.times = self.rows.periods.times[periods]
@@ -77,6 +80,16 @@ class Rules:
             because = f"already treated {when} ({self.dates(early)}), with no earlier period to compare.{hint}"
             self.rows.drop_units(early, self.timing, because, "Without units treated from the start")
         return bool(early.any())
+
+    def drop_undated(self) -> bool:
+        undated = self.units & self.adoption.already & (self.time > self.times[0])
+        if undated.any():
+            because = (
+                "that enter the sample already treated, so that their event time is unknown. Give `cohort` to keep "
+                "them."
+            )
+            self.rows.drop_units(undated, "treatment", because, "Without units of unknown cohort")
+        return bool(undated.any())
 
     def drop_never(self) -> bool:
         never = self.units & np.isinf(self.time)

@@ -89,3 +89,9 @@ class Regression:
     @property
     def identified(self) -> Mask:
         return np.asarray(np.abs(self.slack) * np.sqrt(np.where(self.size > 0, self.size, 1)) < 1e-5)
+
+    def dropped_exactly(self) -> bool:
+        """Whether the columns left out are collinear in the data, which has twice the Gram matrix's digits."""
+        change = self.slack.copy()
+        change[self.kept] = 0
+        return bool(self.weight @ self.fit(self.design @ change)[1] ** 2 < 1e-18 * (change**2 @ self.size + 1e-300))

@@ -71,6 +71,8 @@ class Quiz:
                 return Feedback(False, f"✗ Not yet. {hint}")
         if matches(right):
             return Feedback(True, "✓ Correct.")
+        if math.isclose(given, right, rel_tol=0.05):
+            return Feedback(False, "✗ Close. If you rounded, give at least three significant digits.")
         if matches(-right):
             return Feedback(False, "✗ Not yet. The size is right but not the sign: check the order of a subtraction.")
         if matches(100 * right):

@@ -56,7 +56,7 @@ def _jinja() -> Environment:
         "label": show,
         "code": as_code,
         "p": p_equals,
-        "percent": "{:.1%}".format,
+        "percent": lambda share: f"{100 * share:.3g}%",
     }
     environment.filters["assignment"] = lambda spec: assignment(spec._chosen()).rstrip()
     environment.globals["require"] = _require

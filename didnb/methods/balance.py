@@ -23,7 +23,7 @@ from didnb.methods.att_gt.samples import Sample, covariate_basis, covariate_grid
 from didnb.methods.att_gt.solution import NotIdentified
 from didnb.methods.result import Result
 from didnb.methods.wording import Setting, comparison_group, sample_details
-from didnb.notes import Note, counted, show
+from didnb.notes import Note, counted, show, some
 from didnb.spec import Spec, SpecFields, resolve
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _differences(panel: Panel, pairs: Sequence[Pair], names: list[str]) -> pd.Da
             "difference": treated - controls,
             "p_value": 2 * special.ndtr(-np.abs(treated - controls) / np.where(error > 1e-9 * spread, error, np.nan)),
             "normalised": (treated - controls) / spread,
-            "weighted_mean": live @ weighted,
+            "weighted_mean": treated - live @ (means[0] - weighted),
             "normalised_weighted": live @ (means[0] - weighted) / spread,
         }
     )
@@ -175,14 +175,18 @@ class Balance(Result):
         before, after = self._table.normalised.abs().fillna(0), self._table.normalised_weighted.abs()
         largest = self._table.covariate[before.idxmax()]
         story = (
-            f"Of {counted(len(before), 'covariate')}, {(before > LARGE).sum()} differ by more than {LARGE} standard "
-            f"deviations between treated and comparison units; `{largest}` differs most, by {number(before.max())}."
+            f"Treated and comparison units differ most in `{largest}`, by {number(before.max())} standard deviations. "
+            f"The difference is above {LARGE} for {(before > LARGE).sum()} of {counted(len(before), 'covariate')}."
         )
-        if after.notna().any():
+        if len(self._scores) > 1:
             story += (
-                f" After weighting by the propensity score {(after > LARGE).sum()} do, and the largest difference is "
-                f"{number(after.max())}."
+                " Cohorts can offset each other: within one, the largest difference is "
+                f"{number(self._by_cohort.normalised.abs().max())}."
             )
+        if after.notna().any():
+            story += f" After weighting by the propensity score, the largest overall is {number(after.max())}."
+            if lost := [cohort for cohort, (treated, _) in self._scores.items() if np.isnan(treated).all()]:
+                story += f" That leaves out the cohorts that cannot be reweighted ({some(lost)})."
         return [story, "A difference in levels biases the estimate only if that covariate also affects trends."]
 
     def _page(self) -> Page:

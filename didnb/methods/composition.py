@@ -75,7 +75,9 @@ class Composition(Result):
         return [
             f"From event time {start} to {end}, the event study changes by {number(total)}. Changes within the "
             f"{counted(self._staying, 'cohort')} seen at both account for {number(dynamics)}. The other "
-            f"{number(reweighting + change)} comes from which cohorts are averaged, not from time since adoption."
+            f"{number(reweighting + change)} comes from which cohorts are averaged, not from time since adoption. It "
+            "is the sum of two terms that pull apart: those who stay get more weight, and those who leave take their "
+            "effects with them."
         ]
 
     def _page(self) -> Page:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,14 +58,18 @@ class FixedEffects:
         self.design = hstack(parts, format="csr")
 
     def _centred(self, covariates: Sparse) -> Sparse:
-        """Take group means out of the full columns beforehand, since normal equations would do it less exactly."""
-        group = np.zeros(len(self.period), dtype=np.intp) if self.group is None else self.group
-        counts = np.bincount(group)
-        for j in np.flatnonzero(np.diff(covariates.indptr) == len(group)):
-            at = slice(covariates.indptr[j], covariates.indptr[j + 1])
-            values, groups = covariates.data[at], group[covariates.indices[at]]
-            centred = values - (np.bincount(groups, values) / counts)[groups]
-            covariates.data[at] = centred * (np.abs(centred).max() > 1e-13 * np.abs(values).max())
+        """Take out a column's mean in each group that it fills, as a unit's own trend does.
+
+        The group effects would absorb it anyway, but normal equations lose the digits of a value such as a year.
+        """
+        group = self.cohort if self.group is None else self.group
+        sizes = np.bincount(group)
+        for start, stop in pairwise(covariates.indptr):
+            values, groups = covariates.data[start:stop], group[covariates.indices[start:stop]]
+            if len(values) == len(group) or np.abs(values).max(initial=0) > 1:
+                filled = np.bincount(groups, minlength=len(sizes)) == sizes
+                centred = values - (filled * np.bincount(groups, values, len(sizes)) / sizes)[groups]
+                covariates.data[start:stop] = centred * (np.abs(centred).max() > 1e-13 * np.abs(values).max())
         return covariates.tocsr()
 
     @property
@@ -129,6 +134,13 @@ class FixedEffects:
         first, kept = self.design.shape[1] - len(self.names), set(regression.kept.tolist())
         dropped = [name for j, name in enumerate(self.names, first) if j not in kept]
         yield from collinear(dropped, "the fixed effects and earlier covariates, as anything constant over time is")
+        if dropped and not regression.dropped_exactly():
+            yield Note(
+                "Some of the covariates left out are nearly collinear, but not exactly, so leaving them out can "
+                "change the estimates. If they are powers of a large number, such as the year, use `poly` or "
+                "`center`.",
+                "covariates",
+            )
         yield from varying_inputs(self.panel, "Each row keeps its own value.")
         if self.panel.period_of is not None:
             effects = "cohort" if self.group is None else f"`{self.panel.spec.cluster}`"
@@ -142,10 +154,10 @@ def not_for_regressions(spec: Spec, method: str, also: tuple[str, ...] = ()) -> 
         yield from unused(spec, ("unbalanced",), "the data are repeated cross-sections")
 
 
-def twfe_panel(data: Frame, spec: Spec, anticipates: bool = False) -> tuple[Panel, list[Note]]:
+def twfe_panel(data: Frame, spec: Spec, dynamic: bool = False) -> tuple[Panel, list[Note]]:
     """The sample of a two-way fixed effects regression, which keeps everyone, and its notes."""
-    panel = build_panel(data, spec if anticipates else spec.replace(anticipation=0), clean=False)
-    also = ("comparison",) if anticipates else ("comparison", "anticipation")
+    panel = build_panel(data, spec if dynamic else spec.replace(anticipation=0), clean=False, dated=dynamic)
+    also = ("comparison",) if dynamic else ("comparison", "anticipation")
     notes = [*panel.notes, *not_for_regressions(spec, "two-way fixed effects", also)]
     if len(always := np.flatnonzero(panel.treated[panel.cohort_of, 0])):
         text = f"{panel.listed(always)} are treated throughout. Two-way fixed effects uses them as controls."

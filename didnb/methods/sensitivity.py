@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from didnb.inference.honest import Coefficients, Interval
 
 RESTRICTIONS = {
-    "relative_magnitudes": "Largest later violation, as a multiple of the largest earlier one",
+    "relative_magnitudes": "Largest later step in the violation, as a multiple of the largest earlier one",
     "smoothness": "Largest change in the slope of the violation, per period",
 }
 
@@ -38,8 +38,9 @@ def sensitivity(
 ) -> "Sensitivity":
     """Intervals that stay valid when trends are not parallel, within a bound: Rambachan and Roth (2023).
 
-    Under "relative_magnitudes", each period's violation after the reference period is at most `bound` times the
-    largest before it. Under "smoothness", the violation's slope changes by at most `bound` each period, so 0
+    Under "relative_magnitudes", each one-period step in the violation after the reference period is at most
+    `bound` times the largest before it.
+    Under "smoothness", the violation's slope changes by at most `bound` each period, so 0
     allows a linear trend. `target` is "average", the event study's overall effect, or one event time.
     """
     from didnb.inference import honest  # scipy.optimize is slow to import
@@ -166,7 +167,7 @@ class Sensitivity(Result):
             allowed = (
                 f"the difference in trends changes its slope by less than {value} a period"
                 if smooth
-                else f"no period's violation after adoption is more than {value} times the largest before it"
+                else f"no one-period step in the violation after adoption is over {value} times the largest before"
             )
             finding = f"{subject} stays {'above' if self._interval(0)[0] > 0 else 'below'} zero as long as {allowed}."
         figure, widest = format_for(self._intervals), int(self._bounds.argmax())

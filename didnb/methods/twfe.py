@@ -15,7 +15,7 @@ from didnb.errors import DidError, require_number
 from didnb.methods.common import last_unaffected, no_variation, whole_if_possible
 from didnb.methods.effects import Aggregation
 from didnb.methods.event_study import EventStudy
-from didnb.methods.fixed_effects import FixedEffects, Terms, nothing_to_compare, static_fit, twfe_panel
+from didnb.methods.fixed_effects import FixedEffects, Terms, static_fit, twfe_panel
 from didnb.methods.truth import true_cells
 from didnb.methods.wording import Setting, effect_headline, sample_details
 from didnb.notes import Note, counted, some
@@ -50,7 +50,11 @@ def twfe(
             raise DidError(f"`{name}` applies to the event study. Set `dynamic=True`.")
         if value is not None and (require_number(name, value) < 0) == (name == "max_event"):
             raise DidError(f"`{name}` must be {'0 or more' if name == 'max_event' else 'negative'}, not {value}.")
-    panel, notes = twfe_panel(data, spec, anticipates=dynamic)
+    if min_event is not None and min_event >= -spec.anticipation:
+        raise DidError(
+            f"`min_event` must be below {-spec.anticipation}, or it would pool the anticipation periods with the leads."
+        )
+    panel, notes = twfe_panel(data, spec, dynamic)
     notes += small_samples(panel, by_cohort=dynamic)
     result = _dynamic(panel, notes, reference, min_event, max_event) if dynamic else _static(spec, panel, notes)
     warn_of_changes(result.notes)
@@ -124,23 +128,33 @@ def _dynamic(
         omitted = omitted | ((event_time == low) & (event_time[omitted & present] == low).any())
     times = np.unique(event_time[present])
     terms = _fit_event_times(model, event_time, times, present & ~omitted)
-    if np.isinf(panel.cohorts).sum() == 0 and np.isnan(terms.estimates.value).sum() > len(
-        np.unique(event_time[omitted & present])
+    # Without never-treated units, a trend in event time cannot be told from the period effects.
+    extra: list[float] = []
+    for lead in (
+        []
+        if np.isinf(panel.cohorts[-1])
+        else np.unique(event_time[present & ~omitted & (event_time < -spec.anticipation)]).tolist()
     ):
-        omitted = omitted | (event_time == times[0])
+        if not np.isnan(terms.estimates.value[times >= 0][:2]).any():
+            break
+        omitted, extra = omitted | (event_time == lead), [*extra, lead]
         terms = _fit_event_times(model, event_time, times, present & ~omitted)
+    if extra:
         notes.append(
             Note(
-                "With no never-treated units, a linear trend in event time cannot be told from the period effects. "
-                f"Event time {signed(float(times[0]))} is made a second reference, and every estimate depends on that "
-                "choice."
+                "With no never-treated units, the event times cannot all be told from the period effects. The "
+                f"earliest ({some(list(map(signed, extra)))}) serve as a second reference, and every estimate depends "
+                "on that choice."
             )
         )
     is_reference = ~np.isin(times, event_time[present & ~omitted])
     estimates = terms.estimates.derived(np.where(is_reference, 0.0, terms.estimates.value), terms.estimates.loading)
     after = (times >= 0) & ~np.isnan(estimates.value)
     if not after.any():
-        raise nothing_to_compare(panel)
+        raise DidError(
+            "No event time from adoption on can be told from the unit and period effects. It takes never-treated "
+            "units, or more cohorts and leads, and covariates that do not absorb the treatment."
+        )
     if lost := int(np.isnan(estimates.value).sum()):
         notes.append(
             Note(

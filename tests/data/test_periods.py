@@ -24,6 +24,10 @@ SPELLINGS = {
     "day codes": [20200228, 20200229, 20200301, 20200302, 20200303],
     "month starts as day codes": [20191101, 20191201, 20200101, 20200201, 20200301],
     "spreadsheet day counts": [43831, 43862, 43891, 43922, 43952],
+    "month dot year": [11.2010, 12.2010, 1.2011, 2.2011, 3.2011],
+    "short month names": ["Nov-99", "Dec-99", "Jan-00", "Feb-00", "Mar-00"],
+    "two-digit years": [f"31-Dec-{year}" for year in range(66, 71)],
+    "half-year codes": ["2010h1", "2010h2", "2011h1", "2011h2", "2012h1"],
     "school years": ["2006-07", "2007-08", "2008-09", "2009-10", "2010-11"],
     "waves": [f"wave {number}" for number in range(8, 13)],
     "month ends": list(pd.date_range("2019-11-30", periods=5, freq="ME")),
@@ -62,7 +66,7 @@ def test_fractional_years_line_up_across_cohorts_even_in_single_precision():
 
 
 def test_ordered_categories_are_periods():
-    order = pd.CategoricalDtype(["base", "early", "mid", "late", "end"], ordered=True)
+    order = pd.CategoricalDtype(["FY98", "FY99", "FY00", "FY01", "FY02"], ordered=True)
     assert_same_numbers(did.att_gt(spelt(order.categories).astype({"t": order}), SPEC).aggregate("event"), EXPECTED)
 
 
@@ -101,7 +105,8 @@ def test_the_kind_of_frame_changes_nothing(convert):
         (spelt(SPELLINGS["months as text"]).assign(g=2007), "do not name one period"),
         (spelt(SPELLINGS["months as text"]).assign(g="2007Q1"), "do not name one period"),
         (spelt(SPELLINGS["month ends"], pd.Timestamp("1970-01-01")), "what 0 becomes"),
-        (spelt(range(2001, 2006), 0).replace({"g": {2004: 200406, 2005: 200501}}), "codes such as"),
+        (spelt(range(2001, 2006), 0).replace({"g": {2004: 200406}}), "codes such as"),
+        (spelt(["FY98", "FY99", "FY00", "FY01", "FY02"]), "two centuries"),
     ],
 )
 def test_periods_that_could_be_misread_are_refused(data, words):
@@ -113,3 +118,9 @@ def test_zero_is_a_date_when_it_is_a_period_and_blanks_mark_the_never_treated():
     fit = did.att_gt(spelt(range(-2, 3)), SPEC)
     assert_same_numbers(fit.aggregate("event"), EXPECTED)
     assert any("period 0" in note.text for note in fit.notes)
+
+
+def test_a_cohort_may_be_in_another_time_zone_or_a_fiscal_quarter_as_text():
+    zoned, fiscal = spelt(SPELLINGS["quarter starts"]), spelt(SPELLINGS["fiscal quarters"], "never")
+    for data in (zoned.assign(g=zoned.g.dt.tz_convert("UTC")), fiscal.assign(g=fiscal.g.map(str))):
+        assert_same_numbers(did.att_gt(data, SPEC).aggregate("event"), EXPECTED)

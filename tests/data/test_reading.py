@@ -91,7 +91,7 @@ def test_stata_days_are_dates_and_its_months_stay_counts(tmp_path):
     pd.DataFrame({"day": days, "month": days}).to_stata(
         tmp_path / "a.dta", write_index=False, convert_dates={"day": "td", "month": "tm"}
     )
-    assert did.read(tmp_path / "a.dta").to_dict("list") == {"day": list(days), "month": [2, 12]}
+    assert did.read(tmp_path / "a.dta").values.tolist() == [[days[0], 2], [days[1], 12]]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,16 @@ def test_what_was_detected_can_be_shown(capsys):
 
 
 def test_extra_missing_marks_can_be_given():
-    assert did.read(b"id,y\n1,-999\n2,0.5\n", missing=-999).y.isna().tolist() == [True, False]
+    for content in (b"id,y\n1,-999\n2,0.5\n", b"id;y\n1;-999,00\n2;0,5\n"):
+        assert did.read(content, missing=-999).y.isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [",q,y\nAL,2010Q1,NA\nAK,2010Q1,2\n", '"q" "y"\n"1" 1 NA\n"3" 1 2\n', "q,y,z\n1,NA,1\n1,2,1\nSource: a, b\n"],
+)
+def test_row_names_and_footnotes_do_not_displace_the_table(text):
+    assert did.read(text.encode()).y.fillna(0).tolist() == [0, 2]
 
 
 @pytest.mark.parametrize(
@@ -139,6 +148,7 @@ def test_extra_missing_marks_can_be_given():
     [
         (b"", {}, "empty"),
         (b"a,b\n", {}, "no rows"),
+        (b"a  b  c\n1  2  3\n1     3\n1  2  3\n", {}, "Line 3 has fewer"),
         (b"1,2\n3,4\n", {}, "no header"),
         (b"a,b\n1,2\n3,4,5\n", {}, "more fields"),
         (b"a,b\n1,2,5\n3,4,5\n", {}, "more fields"),

@@ -210,3 +210,13 @@ def test_a_long_call_shows_progress_and_can_be_interrupted(monkeypatch, capsys):
         did.att_gt(DATA, SPEC, covariates="x")
     pd.testing.assert_frame_equal(DATA, before)
     assert_same_numbers(did.att_gt(DATA, SPEC, covariates="x"), expected)
+
+
+def test_a_cohort_far_from_its_comparison_group_is_pointed_out():
+    data = DATA.assign(x=DATA.x + 20 * (DATA.g == 4))
+    assert [
+        note.count
+        for note in did.att_gt(data, SPEC, covariates="x", estimator="reg").notes
+        if "extrapolates" in note.text
+    ] == [100]
+    assert "cannot be reweighted (4)" in did.balance(data, SPEC, covariates="x").explain()

@@ -150,3 +150,37 @@ def test_one_unit_cohorts_are_kept_and_explained(castle):
     assert result.overall.estimate == pytest.approx(did.twfe(*castle).overall.estimate)
     assert result.table.std_error.isna().tolist() == [True, False, False, False]
     assert "2006, 2010" in result.notes[-1].text and "at random" in result.explain()
+
+
+@pytest.mark.parametrize("method", [did.twfe, did.imputation])
+def test_unit_trends_do_not_depend_on_where_the_calendar_starts(method, castle):
+    data, spec = castle
+    trends = "C(sid):{0} + C(sid):I({0}**2)"
+    raw, centred = (
+        method(data.assign(k=data.year - 2005), spec, covariates=trends.format(name)) for name in ("year", "k")
+    )
+    assert raw.overall.estimate == pytest.approx(centred.overall.estimate, rel=1e-5)
+    assert not any("nearly collinear" in note.text for note in raw.notes)
+
+
+def test_a_covariate_dropped_for_lack_of_digits_is_not_passed_off_as_collinear(castle):
+    result = did.twfe(*castle, covariates="C(sid):year + C(sid):I(year**2) + C(sid):I(year**3)")
+    assert any("nearly collinear" in note.text for note in result.notes)
+
+
+def test_anticipation_periods_cannot_be_pooled_into_the_reference():
+    with pytest.raises(did.DidError, match="anticipation"):
+        did.twfe(random_panel(), SPEC, dynamic=True, anticipation=1, min_event=-1)
+
+
+def test_the_dynamic_regression_invents_no_date_for_a_unit_that_enters_treated():
+    data = random_panel(cohorts=(3, 0), noise=0).query("id != 0 or t > 3")
+    study = did.twfe(data, SPEC, cohort=None, treatment="d", dynamic=True, unbalanced="pairs")
+    np.testing.assert_allclose(study.table.estimate, [0, 0, 1.3, 1.8, 2.3], atol=1e-9)
+
+
+def test_evenly_spaced_cohorts_with_no_never_treated_get_enough_references():
+    study = did.twfe(
+        did.simulate(cohorts=[3, 5, 7], noise=0), outcome="y", unit="unit", time="time", cohort="cohort", dynamic=True
+    )
+    np.testing.assert_allclose(study.table.estimate, study.table.event_time >= 0, atol=1e-9)

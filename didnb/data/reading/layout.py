@@ -41,7 +41,7 @@ def find_header(rows: Sequence[Sequence[object]], options: Options) -> int:
             "row of column names, or pass `skip=0` if these are the names."
         )
     wordy = next((count for count, i in enumerate(full[:20]) if figures(i)), 1)
-    header = max(full[: max(wordy, 1)], key=lambda i: len(cells[i]))
+    header = max(full[: max(wordy, 1)], key=lambda i: len(cells[i]) + (not trimmed(rows[i][0])))  # an index has no name
     if header:
         options.detected["rows above the header"] = str(header)
     return header
@@ -58,6 +58,7 @@ def tidy_table(frame: pd.DataFrame, header: Sequence[object], options: Options) 
     for i in np.flatnonzero(keep)[::-1]:
         first = trimmed(frame.iloc[i, filled[i].argmax()])
         is_footnote = counts[i] == 1 and len(used) > 2 and re.search(r"[^\d.,-]", first)
+        is_footnote = is_footnote or re.match(r"(?i)(sources?|notes?|quelle) ?:", first)
         is_total = (
             re.fullmatch(r"(?i)(grand )?(total|sum):?", first)
             and (frame.iloc[:, filled[i].argmax()] == first).sum() == 1

@@ -57,7 +57,9 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
     if not widths:
         return pd.DataFrame()
     if set(widths) == {len(header) + 1} and all(row[-1].strip() for row in rows[at + 1 :] if any(row)):
-        header = _with_row_names(header, rows[at + 1 :])
+        header = _with_row_names(header, rows[at + 1 :], separator)
+    if separator == " ":
+        _require_full_rows(content, len(header), ends[at])
     # pandas is fastest on a path, which it can read in parallel.
     as_stored = options.path is not None and content is stored and ends[at] == 1
 
@@ -162,10 +164,20 @@ def _separator(lines: list[bytes]) -> str:
     return best if regularity(best) else ","
 
 
-def _with_row_names(header: list[str], rows: list[list[str]]) -> list[str]:
+def _require_full_rows(content: bytes, width: int, above: int) -> None:
+    rows, ends = _rows(content.splitlines()[above:], " ")
+    if short := [end for row, end in zip(rows, ends, strict=True) if any(row) and len(row) < width]:
+        raise DidError(
+            f"Line {above + short[0]} has fewer values than there are columns. With spaces between values, there is "
+            "no telling which is missing. Write NA in the empty places."
+        )
+
+
+def _with_row_names(header: list[str], rows: list[list[str]], separator: str) -> list[str]:
     """R writes no heading above its row names. Any other extra field means that a value was split."""
     names = [row[0] for row in rows if any(row)]
-    return ["", *header] if names == [str(number + 1) for number in range(len(names))] else header
+    counted = names == [str(number + 1) for number in range(len(names))]
+    return ["", *header] if counted or (separator in " \t" and len(set(names)) == len(names)) else header
 
 
 def _parse(

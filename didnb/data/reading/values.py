@@ -124,6 +124,11 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
         column.name for column in texts.values() if column.decimals and any(text.endswith("%") for text in column.texts)
     ]:
         options.detected["percentages, read as fractions"] = quoted(percents)
+    if figures := [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]:  # however they were written
+        columns = {
+            key: column.mask(column.isin(figures)) if column.dtype.kind in "if" else column
+            for key, column in columns.items()
+        }
     # Only now is a row of missing marks or spaces known to be empty.
     empty = np.all([column.isna().to_numpy() for column in columns.values()], axis=0)
     result = pd.DataFrame(

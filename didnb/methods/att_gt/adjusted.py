@@ -24,6 +24,7 @@ from didnb.progress import tracked
 
 EXTREME_SCORE = 0.995
 DOMINANT_SHARE = 0.25
+FAR = 3  # standard deviations
 
 
 def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
@@ -130,6 +131,13 @@ def _mark_poor_overlap(
     poor: Mask, comparison: Comparison, treated: Sequence[Sample], controls: Sequence[Sample]
 ) -> None:
     if comparison.score is None:
+        # The squared Mahalanobis distance from the comparison units to the cohort's mean.
+        if any(
+            mean.lever is not None and mean.lever @ comparison.target * mean.total > FAR**2
+            for mean in comparison.controls
+        ):
+            for sample in treated:
+                poor[sample.at] = True
         return
     extreme = EXTREME_SCORE / (1 - EXTREME_SCORE)
     for sample in treated:
@@ -146,10 +154,11 @@ def _notes(panel: Panel, basis: Basis, redundant: set[str], poor_overlap: Mask) 
         text = f"In some cells, {quoted(sorted(redundant))} is constant or collinear, and so is not used there."
         yield Note(text, "covariates", len(redundant))
     if len(units := np.flatnonzero(poor_overlap)):
+        scored = f"a propensity score above {EXTREME_SCORE}, or over {DOMINANT_SHARE:.0%} of a cell's comparison weight"
+        far = f"the regression extrapolates over {FAR} standard deviations from the comparison units' covariates"
         yield panel.note(
-            f"Overlap is poor for {panel.listed(units)}: a propensity score above {EXTREME_SCORE}, or over "
-            f"{DOMINANT_SHARE:.0%} of a cell's comparison weight. Nothing is trimmed, since that would change what is "
-            "estimated. `did.balance` shows the overlap.",
+            f"Overlap is poor for {panel.listed(units)}: {far if panel.spec.estimator == 'reg' else scored}. Nothing "
+            "is trimmed, since that would change what is estimated. `did.balance` shows the overlap.",
             "covariates",
             units,
         )

@@ -173,4 +173,5 @@ def _notes(fit: Fit, kind: str, window: Window, wanted: Mask, counts: Index) -> 
 def as_labels(cohorts: Label | Iterable[Label] | None) -> tuple[Label, ...] | None:
     if cohorts is None:
         return None
+    cohorts = cohorts.tolist() if isinstance(cohorts, np.ndarray) and not cohorts.ndim else cohorts
     return tuple(cohorts) if isinstance(cohorts, Iterable) and not isinstance(cohorts, str) else (cohorts,)

@@ -153,7 +153,7 @@ class Cell(Result):
             Path(
                 f"{name} ({counted(len(members), panel.noun)})",
                 path,
-                panel.treated[panel.cohort_of[members].min(initial=len(panel.cohorts) - 1)],
+                panel.treated[panel.cohort_of[members].max() if len(members) else -1],
             )
             for name, members, path in zip(
                 (f"Cohort {self._names[0]}", "Comparison group"), self._members, self._paths, strict=True

@@ -37,7 +37,7 @@ VARIANCES = {
 TERMS = {
     "adoption": (
         "Earliest adopters against the latest or never",
-        "Stays. With effects constant over time, it estimates that effect",
+        "Stays. With random dates and a constant effect, it estimates that",
     ),
     "anticipation": ("Between units that are both not yet treated", "Zero on average with no anticipation"),
     "history": (
