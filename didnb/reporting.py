@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import platform
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -18,6 +19,7 @@ from didnb.data.cautions import warn_of_changes
 from didnb.data.frames import as_frame
 from didnb.display.html import page_html, stylesheet, templates
 from didnb.display.page import Page, Table, Text
+from didnb.display.text import WIDTH
 from didnb.errors import DidError
 from didnb.notes import Note
 from didnb.progress import tracked
@@ -155,7 +157,7 @@ class Report:
         return target
 
     def __repr__(self) -> str:
-        return f"{self._title}\n\n{self._summary}"
+        return "\n\n".join(textwrap.fill(part, WIDTH) for part in [self._title, *self._summary.split("\n\n")])
 
     def _repr_html_(self) -> str:
         return self._body

@@ -55,10 +55,11 @@ def _too_few(panel: Panel, by_cohort: bool) -> Iterator[Note]:
     timing = "cohort" if panel.spec.cohort else "treatment"
     if len(single := np.flatnonzero(sizes == 1)):
         units = np.flatnonzero(np.isin(panel.cohort_of, single))
+        which = "" if panel.period_of is not None else f"{panel.noun}{'s' * (len(units) > 1)} "
         yield panel.note(
             f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}{when} "
-            f"({some(panel.named(units), len(units))}). Its noise cannot be measured, so the standard errors that "
-            "rest on it are too small.",
+            f"({which}{some(panel.named(units), len(units))}). Its noise cannot be measured, so the standard errors "
+            "that rest on it are too small.",
             timing,
             units,
         )
