@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from didnb.methods.compare import compare
     from didnb.methods.conditional_pretest import conditional_pretest
     from didnb.methods.describe import describe
-    from didnb.methods.design.result import design_based
+    from didnb.methods.design.fit import design_based
     from didnb.methods.imputation import imputation
     from didnb.methods.sensitivity import sensitivity
     from didnb.methods.sun_abraham import sun_abraham
@@ -66,7 +66,7 @@ _ON_FIRST_USE = {
     "compare": "didnb.methods.compare",
     "conditional_pretest": "didnb.methods.conditional_pretest",
     "describe": "didnb.methods.describe",
-    "design_based": "didnb.methods.design.result",
+    "design_based": "didnb.methods.design.fit",
     "imputation": "didnb.methods.imputation",
     "report": "didnb.reporting",
     "sensitivity": "didnb.methods.sensitivity",

@@ -12,7 +12,7 @@ from didnb.methods.balance import balance
 from didnb.methods.compare import compare
 from didnb.methods.conditional_pretest import conditional_pretest
 from didnb.methods.describe import describe
-from didnb.methods.design.result import design_based
+from didnb.methods.design.fit import design_based
 from didnb.methods.imputation import imputation
 from didnb.methods.result import quietly
 from didnb.methods.sensitivity import sensitivity
