@@ -130,10 +130,23 @@ class FixedEffects:
             Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, max(clusters - 1, 1)), regression
         )
 
-    def notes(self, regression: Regression) -> Iterator[Note]:
+    def _dropped(self, regression: Regression) -> list[str]:
         first, kept = self.design.shape[1] - len(self.names), set(regression.kept.tolist())
-        dropped = [name for j, name in enumerate(self.names, first) if j not in kept]
+        return [name for j, name in enumerate(self.names, first) if j not in kept]
+
+    def adjusts(self, regression: Regression) -> bool:
+        """Whether any covariate survives the fixed effects."""
+        return len(self._dropped(regression)) < len(self.names)
+
+    def notes(self, regression: Regression) -> Iterator[Note]:
+        dropped = self._dropped(regression)
         yield from collinear(dropped, "the fixed effects and earlier covariates, as anything constant over time is")
+        if dropped and not self.adjusts(regression):
+            yield Note(
+                "No covariate remains, so this regression adjusts for nothing. To let a constant covariate shift "
+                "trends, interact it with the period, as in `x:C(year)`.",
+                "covariates",
+            )
         if dropped and not regression.dropped_exactly():
             yield Note(
                 "Some of the covariates left out are nearly collinear, but not exactly, so leaving them out can "

@@ -89,8 +89,8 @@ def _impute(panel: Panel, count: int | None) -> EventStudy:
     compared = comparison_group(panel, not_yet=True)
     setting = Setting(
         "Borusyak, Jaravel and Spiess (2024)",
-        ("imputation", *sample_details(panel)),
-        regression_assumption(panel, f"{compared} in every period"),
+        ("imputation", *sample_details(panel, adjusted=model.adjusts(first_stage))),
+        regression_assumption(f"{compared} in every period", model.adjusts(first_stage)),
     )
     base = (
         "Effects are relative to all untreated periods. Leads come from a separate regression and are relative to "

@@ -35,8 +35,8 @@ def sun_abraham(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFie
     compared = comparison_group(panel, not_yet=False)
     setting = Setting(
         "Sun and Abraham (2021)",
-        (f"compared with {compared}", *sample_details(panel)),
-        regression_assumption(panel, compared),
+        (f"compared with {compared}", *sample_details(panel, adjusted=model.adjusts(regression))),
+        regression_assumption(compared, model.adjusts(regression)),
     )
     study = pooled_study(
         panel,

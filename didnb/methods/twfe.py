@@ -107,7 +107,7 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
         _overall=estimates,
         _setting=Setting(
             METHOD,
-            sample_details(panel),
+            sample_details(panel, adjusted=model.adjusts(regression)),
             "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
         ),
         _averaged="With the regression's own weights, which can be negative",
@@ -187,7 +187,7 @@ def _dynamic(
         _trend=terms.regression.fit(model.trend)[0][-len(times) :],
         _setting=Setting(
             METHOD,
-            sample_details(panel),
+            sample_details(panel, adjusted=model.adjusts(terms.regression)),
             "if trends would otherwise have been parallel and all cohorts have the same path of effects",
         ),
         _averaged="Averaged over the regression's event times",

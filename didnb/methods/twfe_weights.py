@@ -40,7 +40,14 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     notes += [*model.notes(regression), *small_samples(panel, by_cohort=False)]
     warn_of_changes(notes)
     weight[~panel.treated | (panel.means.rows == 0)] = np.nan
-    return TWFEWeights(spec=spec, notes=tuple(notes), overall=coefficient.single(), _panel=panel, _weight=weight)
+    return TWFEWeights(
+        spec=spec,
+        notes=tuple(notes),
+        overall=coefficient.single(),
+        _panel=panel,
+        _weight=weight,
+        _adjusted=model.adjusts(regression),
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,6 +57,7 @@ class TWFEWeights(Result):
     overall: Estimate
     _panel: Panel
     _weight: Matrix
+    _adjusted: bool
 
     @property
     def negative_count(self) -> int:
@@ -89,7 +97,7 @@ class TWFEWeights(Result):
                 f"The weight is negative for {self.negative_count:,} of them, by {number(-self.negative_mass)} in "
                 "all. The larger those effects are, the smaller the coefficient, which can then have the wrong sign."
             )
-        uneven = not self._panel.is_balanced or self.spec.covariates or len(self._panel.weight) > 1
+        uneven = not self._panel.is_balanced or self._adjusted or len(self._panel.weight) > 1
         return [
             f"{opening} {finding}",
             "Here units within a cell are weighted unequally too, so this takes effects to be alike within cells."
@@ -115,7 +123,7 @@ class TWFEWeights(Result):
         mass = f"adding up to {number(self.negative_mass)}" * bool(self.negative_count)
         headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level)
         headlines.append(Headline("Negative weights", f"{self.negative_count:,} of {len(self._table):,}", mass))
-        subtitle = Setting("Two-way fixed effects", sample_details(self._panel)).subtitle
+        subtitle = Setting("Two-way fixed effects", sample_details(self._panel, adjusted=self._adjusted)).subtitle
         return Page("What the regression averages", subtitle, [self._grid(), *self._folded()], headlines, self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> Any:

@@ -29,10 +29,12 @@ class Setting:
         return " · ".join([self.method, *self.details])
 
 
-def sample_details(panel: Panel, bootstrap: bool = False) -> tuple[str, ...]:
+def sample_details(panel: Panel, bootstrap: bool = False, adjusted: bool = True) -> tuple[str, ...]:
     spec = panel.spec
     details = [f"{counted(panel.n_units, panel.noun)}, {counted(len(panel.times), 'period')}"]
-    if spec.covariates:
+    if spec.covariates and not adjusted:
+        details.append("every covariate left out")
+    elif spec.covariates:
         details.append(
             f"adjusted for {spec.covariates if isinstance(spec.covariates, str) else ', '.join(spec.covariates)}"
         )
@@ -64,8 +66,8 @@ def parallel_trends(panel: Panel, not_yet: bool) -> str:
     )
 
 
-def regression_assumption(panel: Panel, compared: str) -> str:
-    linear = ", apart from a linear effect of the covariates" if panel.spec.covariates else ""
+def regression_assumption(compared: str, adjusted: bool) -> str:
+    linear = ", apart from a linear effect of the covariates" * adjusted
     return f"if treated units would otherwise have moved in parallel with the {compared}{linear}"
 
 

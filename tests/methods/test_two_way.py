@@ -184,3 +184,13 @@ def test_evenly_spaced_cohorts_with_no_never_treated_get_enough_references():
         did.simulate(cohorts=[3, 5, 7], noise=0), outcome="y", unit="unit", time="time", cohort="cohort", dynamic=True
     )
     np.testing.assert_allclose(study.table.estimate, study.table.event_time >= 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", [did.twfe, did.twfe_weights, did.bacon, did.sun_abraham, did.imputation])
+def test_a_result_claims_no_adjustment_when_the_fixed_effects_absorb_every_covariate(method):
+    data = random_panel().assign(size=lambda d: d.id % 7, income=lambda d: np.sin(d.id * d.t))
+    absorbed, adjusted = (method(data, SPEC, covariates=name) for name in ("size", "size + income"))
+    assert "adjusted for" not in repr(absorbed)
+    assert any("adjusts for nothing" in note.text for note in absorbed.notes)
+    assert absorbed.explain() == method(data, SPEC).explain()
+    assert "adjusted for size + income" in repr(adjusted)

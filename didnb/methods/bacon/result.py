@@ -47,7 +47,7 @@ def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) 
     _require_identity(panel)
     model, groups = FixedEffects(panel), Groups.of(panel)
     coefficient, regression = static_fit(model)
-    adjusted = len(regression.kept) > len(panel.times)  # more than the period effects and the treatment
+    adjusted = model.adjusts(regression)
     parts = with_covariates(groups, model) if adjusted else two_by_twos(groups)
     _require_adding_up(parts, float(coefficient.value[0]), panel)
     notes += [*model.notes(regression), *small_samples(panel, by_cohort=False)]
@@ -59,7 +59,7 @@ def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) 
         overall=coefficient.single(),
         _parts=parts.iloc[order].reset_index(drop=True),
         _groups=groups,
-        _setting=Setting("Goodman-Bacon (2021)", sample_details(panel)),
+        _setting=Setting("Goodman-Bacon (2021)", sample_details(panel, adjusted=adjusted)),
     )
 
 
