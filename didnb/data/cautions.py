@@ -14,7 +14,7 @@ from didnb.notes import Note, counted, quoted, show, some
 from didnb.spec import Spec
 
 # Below these, the Monte Carlo study in benchmarks/ finds that intervals cover clearly less than they claim.
-SMALL_COHORT = 50
+SMALL_COHORT = 75  # 95% bands cover about 92% with cohorts of 50, and 94% with 100: see docs/validation.md
 FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
 

@@ -73,7 +73,7 @@ def server(home, python=sys.executable):
             stderr=log,
         )
     try:
-        for _ in range(240):
+        for _ in range(1200):
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", port)) == 0:
                     break

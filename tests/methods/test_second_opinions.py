@@ -44,7 +44,7 @@ def test_imputation_matches_the_papers_matrices(unit, cluster, group):
         data, SPEC, unit=unit, cluster=cluster, weights="wt", covariates="xt", unbalanced="pool"
     ).overall
     data = data[data.groupby(group).d.transform("min") == 0]
-    z = np.column_stack([pd.get_dummies(data[group]), pd.get_dummies(data.t), data.xt]).astype(float)
+    z = np.column_stack([pd.get_dummies(data[group]), pd.get_dummies(data.t, drop_first=True), data.xt]).astype(float)
     on, w = (data.d == 1).to_numpy(), data.wt.to_numpy()
     fitting = np.linalg.pinv((z.T * (w * ~on)) @ z) @ (z.T * (w * ~on))
     gap, share = data.y - z @ fitting @ data.y.to_numpy(), w * on / (w * on).sum()
@@ -57,7 +57,11 @@ def test_imputation_matches_the_papers_matrices(unit, cluster, group):
 def test_imputation_tests_pre_trends_on_untreated_rows_alone():
     rows = DATA[DATA.d == 0]
     x = np.column_stack(
-        [*((rows.t - rows.g == e) & (rows.g > 0) for e in (-2, -1)), pd.get_dummies(rows.id), pd.get_dummies(rows.t)]
+        [
+            *((rows.t - rows.g == e) & (rows.g > 0) for e in (-2, -1)),
+            pd.get_dummies(rows.id),
+            pd.get_dummies(rows.t, drop_first=True),
+        ]
     ).astype(float)
     weights = np.linalg.pinv(x)
     influence = (
