@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import socket
 import subprocess
@@ -136,7 +137,10 @@ class Lab:
         return self.form.get_by_label(label, exact=True).locator("visible=true")
 
     def choose(self, label, option):
-        self.control(label).select_option(label=option)
+        # Older ipywidgets write an option's spaces as no-break spaces.
+        control, text = self.control(label), re.escape(option).replace("\\ ", r"\s")
+        found = control.locator("option", has_text=re.compile(f"^{text}$")).first
+        control.select_option(index=found.evaluate("option => option.index"))
 
     def type(self, label, text):
         self.control(label).fill(text)
