@@ -44,6 +44,11 @@ def in_a_new_process(setup: str, statement: str) -> list[float]:
     )
 
 
+def small_sample_study(data: pd.DataFrame, spec: did.Spec) -> object:
+    event = did.att_gt(data, spec, inference="small_sample").aggregate("event")
+    return event.table, event.overall
+
+
 def library() -> Iterator[Row]:
     yield (
         "`import didnb`, after pandas",
@@ -68,6 +73,13 @@ def library() -> Iterator[Row]:
         "{:.1f} s, {:.0f} MB".format(*in_a_new_process(setup, "did.conditional_pretest(data, spec)")),
         "5 s, 500 MB",
     )
+    castle = did.Spec(outcome="l_homicide", unit="sid", time="year", cohort="law_year")
+    for name, data, spec, budget in (
+        ("castle", did.datasets.castle(), castle, "0.15 s"),
+        ("police training", police(), SPEC.replace(comparison="not_yet"), "5 s"),
+    ):
+        seconds = best(partial(small_sample_study, data, spec))
+        yield f"Small-sample fit and event study, {name}", f"{seconds:.2f} s", budget
     yield "`bacon`, police training", f"{best(partial(did.bacon, police(), SPEC)):.2f} s", "1 s"
     yield "Athey and Imbens's Table 1", f"{best(did.lessons.athey_imbens_table_1, 1):.0f} s", "60 s"
     with tempfile.TemporaryDirectory() as folder:

@@ -39,9 +39,13 @@ def castle() -> pd.DataFrame:
     From Cheng and Hoekstra (2013), "Does Strengthening Self-Defense Law Deter Crime or Escalate Violence?",
     Journal of Human Resources 48(3), as distributed in the causaldata package.
 
-    `sid` is the state and `post` is 1 once its law is in force. `l_homicide`, `l_larceny` and `l_motor` are
-    logs of homicides, larcenies and vehicle thefts per 100,000 people. The rest are log income, the poverty
-    and unemployment rates, and a population weight.
+    `sid` is the state. `law_year` is the year in which its law took effect, or 0 for none: use it as `cohort`.
+    `post`, the distributed indicator, turns to 1 only in the year after. Florida's law dates from October 2005,
+    so its `law_year` is 2005 and its `post` starts in 2006. With `treatment="post"`, every base period is partly
+    treated, and the overall effect on `l_homicide` comes out as 0.01 instead of 0.108.
+
+    `l_homicide`, `l_larceny` and `l_motor` are logs of homicides, larcenies and vehicle thefts per 100,000 people.
+    The rest are log income, the poverty and unemployment rates, and a population weight.
     """
     # Importing causaldata would load statsmodels, which takes seconds.
     data = pd.read_stata(str(distribution("causaldata").locate_file("causaldata/castle/castle.dta")))
@@ -49,7 +53,9 @@ def castle() -> pd.DataFrame:
     measures = dict.fromkeys(
         ["l_homicide", "l_larceny", "l_motor", "l_income", "poverty", "unemployrt", "popwt"], "float64"
     )
-    return data[[*keys, *measures]].astype(keys | measures)
+    data = data[[*keys, *measures]].astype(keys | measures)
+    first_whole_year = data.year.where(data.post == 1).groupby(data.sid).transform("min")
+    return data.assign(law_year=(first_whole_year - 1).fillna(0).astype("int64"))
 
 
 def minimum_wage() -> pd.DataFrame:

@@ -27,6 +27,11 @@ class Note:
         return self.text
 
 
+def trusted(notes: Iterable[Note]) -> bool:
+    """Whether a display may draw conclusions from a result's standard errors."""
+    return not any(note.small_sample for note in notes)
+
+
 def show(label: object) -> str:
     """A period, cohort or unit as a person would write it: 2004, not 2004.0."""
     if isinstance(label, float):

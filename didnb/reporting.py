@@ -44,6 +44,14 @@ REFERENCES = (
     "Sun and Abraham (2021). Estimating dynamic treatment effects in event studies with heterogeneous treatment "
     "effects. Journal of Econometrics 225(2).",
 )
+SMALL_SAMPLE_REFERENCES = (
+    "Alvarez and Ferman (2023). Extensions for inference in difference-in-differences with few treated clusters. "
+    "arXiv:2302.03131.",
+    "Conley and Taber (2011). Inference with “difference in differences” with a small number of policy changes. "
+    "Review of Economics and Statistics 93(1).",
+    "Ferman and Pinto (2019). Inference in differences-in-differences with few treated groups and heteroskedasticity. "
+    "Review of Economics and Statistics 101(3).",
+)
 
 
 def report(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "Report":
@@ -112,7 +120,7 @@ def build_report(runner: Runner, spec: Spec, data_code: str = OWN_FRAME, tried: 
             title=title,
             style=stylesheet(),
             sections={name: _rendered(pages) for name, pages in ({"Summary": [summary]} | sections).items()},
-            references=REFERENCES,
+            references=sorted(REFERENCES + SMALL_SAMPLE_REFERENCES * (spec.inference == "small_sample"), key=str.lower),
             code=script(data_code, spec, worked),
             versions=", ".join([f"didnb {__version__}", f"Python {platform.python_version()}", *libraries]),
         )

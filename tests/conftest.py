@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def castle():
-    return did.datasets.castle(), did.Spec(outcome="l_homicide", unit="sid", time="year", treatment="post")
+    return did.datasets.castle(), did.Spec(outcome="l_homicide", unit="sid", time="year", cohort="law_year")
 
 
 @pytest.fixture(scope="session")

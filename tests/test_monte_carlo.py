@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import coverage, robust_coverage
+from benchmarks import coverage, few_clusters, robust_coverage
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,18 @@ def test_intervals_cover_and_pre_tests_keep_their_size(design):
 @pytest.mark.parametrize(("design", "noted"), [("Cohorts of 100", 0), ("Cohorts of 50", 1), ("60 clusters", 1)])
 def test_the_note_comes_where_bands_start_to_undercover(design, noted):
     assert coverage.study(design, 3)["Noted"] == noted
+
+
+@pytest.mark.parametrize(
+    "design", ["`att_gt`", "`imputation`", "Doubly robust", "Unbalanced, pooled", "Cross-sections"]
+)
+def test_small_sample_inference_holds_with_fifty_clusters(design):
+    found = few_clusters.study(design, 40, power=False)
+    assert min(found["Overall"], found["Band"], 1 - found["Size"]) > 0.84 and 0.91 < found["Pointwise"] < 0.99
+
+
+def test_analytic_inference_fails_on_the_same_design():
+    assert few_clusters.study("`att_gt`", 40, "analytic", power=False)["Band"] < 0.5
 
 
 def test_tiny_cohorts_undercover_and_are_noted():

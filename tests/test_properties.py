@@ -21,7 +21,8 @@ CHOICES = st.fixed_dictionaries(
         "base_period": st.sampled_from(["universal", "varying"]),
         "estimator": st.sampled_from(["dr", "ipw", "reg"]),
         "unbalanced": st.sampled_from(["drop", "pairs", "pool"]),
-        "inference": st.sampled_from(["analytic", "bootstrap"]),
+        "inference": st.sampled_from(["analytic", "bootstrap", "small_sample"]),
+        "trim": st.sampled_from([None, None, 0.7]),
         "anticipation": st.integers(0, 1),
     }
 )

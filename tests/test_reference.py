@@ -12,11 +12,9 @@ from tests.designs import REFERENCE
 
 CASES = json.loads((REFERENCE / "cases.json").read_text())
 NUMBERS = ("estimate", "std_error", "weight", "conf_low", "conf_high")
-# Where R is at fault, as tests/methods/test_differences_from_r.py shows.
-FAULTS = json.loads((REFERENCE / "faults_in_r.json").read_text())
 
 
-def compare_table(table, expected, numbers, partial, absolute):
+def compare_table(table, expected, partial, absolute):
     expected = pd.DataFrame({name: np.atleast_1d(np.array(values, dtype=object)) for name, values in expected.items()})
     keys = [name for name in expected if name not in NUMBERS]
 
@@ -25,26 +23,26 @@ def compare_table(table, expected, numbers, partial, absolute):
 
     rows = {key(row): row for row in table.to_dict("records")}
     found = pd.DataFrame([rows.pop(key(row)) for row in expected.to_dict("records")])
-    for name in set(expected) & set(numbers):
+    for name in set(expected) & set(NUMBERS):
         values = expected[name].astype(float)
         np.testing.assert_allclose(found[name], values, rtol=0, atol=absolute or 1e-5 * values.abs().max())
     assert partial or all(row.get("estimate") == 0 for row in rows.values())
 
 
-def compare(result, expect, numbers, absolute=None):
+def compare(result, expect, absolute=None):
     if "table" in expect:
-        compare_table(result.table, expect["table"], numbers, expect.get("partial"), absolute)
+        compare_table(result.table, expect["table"], expect.get("partial"), absolute)
     overall = expect.get("overall", {})
-    for name in set(overall) & set(numbers):
+    for name in set(overall) & set(NUMBERS):
         assert getattr(result.overall, name) == pytest.approx(overall[name], abs=1e-5 * max(map(abs, overall.values())))
     for name, value in expect.get("values", {}).items():
         assert getattr(result, name) == pytest.approx(value, rel=1e-5)
     for name, value in expect.get("simulated", {}).items():
         assert getattr(result, name) == pytest.approx(value, abs=0.05)
     if "pretest" in expect:
-        compare(result.pretest(), {"values": expect["pretest"]}, numbers)
+        compare(result.pretest(), {"values": expect["pretest"]})
     for part in expect.get("aggregates", []):
-        compare(result.aggregate(part["kind"], **part.get("options", {})), part, numbers)
+        compare(result.aggregate(part["kind"], **part.get("options", {})), part)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -52,14 +50,12 @@ def test_reference_values_hold(case, published):
     path, options = REFERENCE / "data" / Path(case["data"]).name, case.get("options", {})
     if case["method"] == "sensitivity":
         event = did.EventStudy.from_estimates(**json.loads(path.read_text()))
-        compare(did.sensitivity(event, **options), case["expect"], NUMBERS, absolute=1e-3)  # printed from a grid search
+        compare(did.sensitivity(event, **options), case["expect"], absolute=1e-3)  # printed from a grid search
         return
     data = (
         did.datasets.castle()
         if path.name == "castle.csv"
         else pd.read_csv(path if path.exists() else published(path.name))
     )
-    if case["name"] in FAULTS["drops units with one untreated row"]:
-        data = data[(1 - data.d).groupby(data.id).transform("sum") > 1]
     result = getattr(did, case["method"])(data, did.Spec(**case["spec"]), **options)
-    compare(result, case["expect"], ("estimate",) if case["name"] in FAULTS["standard errors"] else NUMBERS)
+    compare(result, case["expect"])

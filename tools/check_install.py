@@ -15,7 +15,7 @@ EXAMPLE = """
 import didnb as did
 data = did.datasets.castle()
 did.workbench(data)
-spec = did.Spec(outcome="l_homicide", unit="sid", time="year", treatment="post")
+spec = did.Spec(outcome="l_homicide", unit="sid", time="year", cohort="law_year", inference="small_sample")
 fit = did.att_gt(data, spec)
 assert all("<table" in result._repr_html_() for result in (fit, fit.aggregate("event"), did.bacon(data, spec)))
 data.to_csv("castle.csv", index=False)

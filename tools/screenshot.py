@@ -10,9 +10,7 @@ from tests.browser.lab import Lab, chromium, server
 
 PICTURE = Path(__file__).parents[1] / "docs" / "workbench.png"
 CELL = """import didnb as did
-spec = did.Spec(outcome="lemp", unit="countyreal", time="year", cohort="first.treat")
-minimum_wage = did.datasets.minimum_wage()
-did.workbench(minimum_wage, spec)"""
+did.workbench(did.datasets.castle())"""
 
 if __name__ == "__main__":
     with (
@@ -23,8 +21,9 @@ if __name__ == "__main__":
         lab = Lab(browser, jupyter, width=1010, scale=1.5)
         lab.open("picture.ipynb", [CELL])
         lab.run_all()
+        lab.step("Results")
         lab.choose("Show", "Event study")
-        expect(lab.form.get_by_text("Event study of lemp")).to_be_visible()
+        expect(lab.form.get_by_text("Event study of l_homicide").locator("visible=true")).to_be_visible()
         lab.control("Show").blur()
         lab.form.screenshot(path=PICTURE)
         lab.close()

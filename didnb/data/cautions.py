@@ -19,57 +19,53 @@ FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
 
 
-def small_samples(panel: Panel, by_cohort: bool = True) -> Iterator[Note]:
-    """Too few independent units for large-sample standard errors."""
-    return (dataclasses.replace(note, small_sample=True) for note in _too_few(panel, by_cohort))
+def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) -> Iterator[Note]:
+    """The note that there are too few independent units for large-sample inference.
 
-
-def _too_few(panel: Panel, by_cohort: bool) -> Iterator[Note]:
+    `mended` says that the method honours `inference="small_sample"`, which then needs no note.
+    """
     if panel.n_clusters < 2:
         raise DidError(f"`{panel.spec.cluster}` has a single value, and clustering needs several.", "cluster")
-    field = "cluster" if panel.spec.cluster else "unit"
+    if (mended and panel.spec.inference == "small_sample") or not (found := shortage(panel, by_cohort)):
+        return
+    remedy = 'Set `inference="small_sample"`.'
+    if not mended:
+        remedy = 'The pre-test of `att_gt` holds here, with `inference="small_sample"`.'
+    text = f"{found.text}, so intervals here are too narrow and tests reject too often. {remedy}"
+    yield dataclasses.replace(found, text=text, small_sample=True)
+
+
+def shortage(panel: Panel, by_cohort: bool = True) -> Note | None:
+    """What there is too little of, as the start of a sentence; or None."""
     noun = "cluster" if panel.spec.cluster else panel.noun
     clusters = np.arange(panel.n_units) if panel.cluster_of is None else panel.cluster_of
-    if panel.n_clusters < FEW_CLUSTERS:
-        text = (
-            f"With only {counted(panel.n_clusters, noun)}, standard errors tend to be too small and intervals too "
-            "narrow."
-        )
-        yield Note(text, field, panel.n_clusters)
+    if by_cohort and (found := _small_cohorts(panel, clusters, noun)):
+        return found
     adopters = slice(0, panel.bounds[np.isfinite(panel.cohorts).sum()])
-    if (treated := int(np.count_nonzero(np.bincount(clusters[adopters])))) < FEW_TREATED_CLUSTERS:
-        text = (
-            f"With only {counted(treated, f'treated {noun}')}, even the overall effect's interval tends to be too "
-            "narrow."
-        )
-        yield Note(text, field, treated)
-    if not by_cohort:
-        return
+    treated = int(np.count_nonzero(np.bincount(clusters[adopters])))
+    if treated < FEW_TREATED_CLUSTERS:
+        return Note(f"The sample has only {counted(treated, f'treated {noun}')}", "inference", treated)
+    if panel.n_clusters < FEW_CLUSTERS:
+        return Note(f"The sample has only {counted(panel.n_clusters, noun)}", "inference", panel.n_clusters)
+    return None
+
+
+def _small_cohorts(panel: Panel, clusters: Index, noun: str) -> Note | None:
     sizes = panel.sizes
     if panel.cluster_of is not None:
         sizes = np.array([len(np.unique(clusters[panel.members(g)])) for g in range(len(sizes))])
     if not panel.is_balanced:
         count = panel.means.rows
         sizes = np.minimum(sizes, np.where(count > 0, count, np.inf).min(axis=1).astype(int))
+    small, single = np.flatnonzero(sizes < SMALL_COHORT), np.flatnonzero(sizes == 1)
+    if not len(small):
+        return None
     when = "" if panel.is_balanced else " in some periods"
-    timing = "cohort" if panel.spec.cohort else "treatment"
-    if len(single := np.flatnonzero(sizes == 1)):
-        units = np.flatnonzero(np.isin(panel.cohort_of, single))
-        which = "" if panel.period_of is not None else f"{panel.noun}{'s' * (len(units) > 1)} "
-        yield panel.note(
-            f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}{when} "
-            f"({which}{some(panel.named(units), len(units))}). Its noise cannot be measured, so the standard errors "
-            "that rest on it are too small.",
-            timing,
-            units,
-        )
-    if len(small := np.flatnonzero((sizes > 1) & (sizes < SMALL_COHORT))):
-        yield panel.note(
-            f"Fewer than {SMALL_COHORT} {noun}s stand behind {_cohorts(panel, small)}. Intervals and bands that rest "
-            "on so few tend to be too narrow, and pre-tests to reject too often. Overall effects suffer less.",
-            timing,
-            np.flatnonzero(np.isin(panel.cohort_of, small)),
-        )
+    if len(single):
+        text = f"A single {noun} stands behind {'each of ' * (len(single) > 1)}{_cohorts(panel, single)}{when}"
+    else:
+        text = f"Fewer than {SMALL_COHORT} {noun}s stand behind {_cohorts(panel, small)}{when}"
+    return panel.note(text, "inference", np.flatnonzero(np.isin(panel.cohort_of, single if len(single) else small)))
 
 
 def _cohorts(panel: Panel, cohorts: Index) -> str:

@@ -141,6 +141,12 @@ class Panel:
         period = np.arange(len(self.times))[:, None] if self.period_of is None else self.period_of
         return self.long(np.arange(self.n_units)), self.long(period)
 
+    def row_numbers(self) -> Index:
+        """Periods × units: where each entry is in the order of `long`. It means nothing where a unit is not seen."""
+        if self.seen is not None:
+            return np.asarray(np.cumsum(self.seen).reshape(self.seen.shape) - 1)
+        return np.broadcast_to(np.arange(self.n_rows).reshape(self.outcome.shape), (len(self.times), self.n_units))
+
     @property
     def varying_covariates(self) -> list[str]:
         return [variable.name for variable in self.variables if len(variable.values) > 1]

@@ -1,6 +1,6 @@
 """Labelled controls, each with a line for help and a place for messages."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as widgets
@@ -72,6 +72,24 @@ class Field(widgets.Box):  # type: ignore[misc]
 
     def tell(self, error: str | None, notes: Iterable[str]) -> None:
         self.messages.value = message(error or "", "error") + "".join(message(note, "note") for note in notes)
+
+
+class Prompt(widgets.Box):  # type: ignore[misc]
+    """A remark with up to two buttons that answer it. It takes no room while there is nothing to say."""
+
+    def __init__(self, answered: Callable[[Any], None]) -> None:
+        self.text = widgets.HTML()
+        self._answers: list[Any] = []
+        self.buttons = [button("", lambda at=at: answered(self._answers[at])) for at in range(2)]  # type: ignore[misc]
+        super().__init__([self.text, *self.buttons])
+        styled(self, "prompt")
+        self.ask("", {})
+
+    def ask(self, text: str, answers: Mapping[str, Any]) -> None:
+        self.text.value, self._answers = message(text, "note"), list(answers.values())
+        for control, label in zip(self.buttons, [*answers, "", ""], strict=False):
+            control.description, control.layout.display = label, None if label else "none"
+        self.layout.display = None if text else "none"
 
 
 class Fold(widgets.VBox):  # type: ignore[misc]

@@ -10,8 +10,9 @@ import ipywidgets as widgets
 import pandas as pd
 
 from didnb.errors import DidError
+from didnb.forms import advice
 from didnb.forms.catalogue import typed_value
-from didnb.forms.controls import NONE, Field, dropdown, set_options, styled, text_box
+from didnb.forms.controls import NONE, Field, Prompt, dropdown, message, set_options, styled, text_box
 from didnb.forms.guess import Columns
 from didnb.notes import Note
 from didnb.spec import FIELDS, Spec
@@ -20,7 +21,7 @@ from didnb.spec.fields import COLUMNS
 DESIGN = ("outcome", "unit", "time", "cohort", "treatment")
 MORE_DESIGN = ("never", "weights", "cluster")
 ASSUMPTIONS = ("comparison", "covariates", "anticipation", "estimator")
-ADVANCED = ("base_period", "unbalanced", "link", "level", "inference", "draws", "multiplier", "seed")
+ADVANCED = ("base_period", "unbalanced", "link", "trim", "level", "inference", "draws", "multiplier", "seed")
 DEFAULTS = {field.name: field.default for field in dataclasses.fields(Spec)}
 ADD = "Choose a column…"
 
@@ -36,7 +37,7 @@ class SpecFieldSet:
     """A control for each field of a spec, to be laid out by a form.
 
     `spec` is their current value, or None while `error` says what is wrong. `changed` is called after
-    each change that the user makes.
+    each change that the user makes. `advice` is what the data say about the choices, for the form to place.
     """
 
     def __init__(self, changed: Callable[[], None]) -> None:
@@ -46,6 +47,12 @@ class SpecFieldSet:
         self.columns: Columns | None = None
         self._quiet = False
         self._written: dict[str, tuple[str, Any]] = {}  # a restored value, and the text that stands for it
+        self._frame = pd.DataFrame()
+        self._unchosen: set[str] = set()  # of a guessed spec: what the user has not settled, so the data may
+        self._preselected: dict[str, advice.Choice] = {}
+        self._advised_on: object = None
+        self._dating, self._clustering, self._why = Prompt(self._answer), Prompt(self._answer), widgets.HTML()
+        self.advice = widgets.VBox([self._dating, self._clustering, self._why])
         self.add = dropdown("Add a covariate", [(ADD, None)])
         self.all_columns = styled(
             widgets.Checkbox(description="Offer every column, not only plausible ones", indent=False), "check"
@@ -71,8 +78,9 @@ class SpecFieldSet:
 
     def load(self, frame: pd.DataFrame, spec: Spec | None) -> None:
         """Start on new data: from `spec` if there is one, and otherwise from guessed columns."""
-        self.columns = Columns(frame)
+        self._frame, self.columns, self._advised_on = frame, Columns(frame), None
         if spec is None:
+            self._unchosen = {"dating", *advice.PRESELECTED}
             self._fill(DEFAULTS | self.columns.guess())
             self._read()
         else:
@@ -81,6 +89,7 @@ class SpecFieldSet:
     def restore(self, spec: Spec) -> None:
         if not isinstance(spec, Spec):
             raise DidError(f"`spec` must be a Spec, not {type(spec).__name__}.")
+        self._unchosen, self._advised_on = set(), None
         self._fill(dataclasses.asdict(spec))
         self._read()
         self.spec, self.error = spec, None
@@ -95,8 +104,41 @@ class SpecFieldSet:
         for name, field in self.fields.items():
             field.tell(
                 str(error) if error and error.field == name else None,
-                [note.text for note in notes if note.field == name],
+                [*self._reasons([name]), *(note.text for note in notes if note.field == name)],
             )
+
+    def _reasons(self, names: Sequence[str]) -> list[str]:
+        return [choice.why for name, choice in self._preselected.items() if name in names and name in self._unchosen]
+
+    def _advise(self, spec: Spec) -> None:
+        """Look at the data again if the design has changed."""
+        design = [getattr(spec, name) for name in (*DESIGN, *MORE_DESIGN, "anticipation", "unbalanced")]
+        if self.columns is None or design == self._advised_on:
+            return
+        self._advised_on = design
+        dating = advice.dating_question(self._frame, self.columns, spec) if "dating" in self._unchosen else None
+        self._dating.ask(*dating or ("", {}))
+        self._clustering.ask(*advice.cluster_question(self.columns, spec) or ("", {}))
+        if open_fields := self._unchosen.intersection(advice.PRESELECTED):
+            self._preselected = advice.preselections(self._frame, spec)
+            with self._quietly():
+                for name in open_fields:
+                    choice = self._preselected.get(name)
+                    self.fields[name].control.value = choice.value if choice else DEFAULTS[name]
+
+    def _answer(self, changes: dict[str, Any]) -> None:
+        if "cohort" in changes:
+            self._settle("cohort")
+        self._offer_columns(self._values() | changes)
+        self._read()
+        self.changed()
+
+    def _settle(self, name: str) -> None:
+        """The user has chosen this field, so the form no longer chooses or asks."""
+        self._unchosen.discard(name)
+        if name in ("cohort", "treatment"):
+            self._unchosen.discard("dating")
+            self._dating.ask("", {})
 
     def _fill(self, values: dict[str, Any]) -> None:
         self._offer_columns(values)
@@ -137,6 +179,7 @@ class SpecFieldSet:
     def _edited(self, name: str) -> None:
         if self._quiet:
             return
+        self._settle(name)
         if name in ("cohort", "treatment") and self.fields[name].control.value is not None:
             with self._quietly():
                 self.fields["treatment" if name == "cohort" else "cohort"].control.index = 0
@@ -145,7 +188,7 @@ class SpecFieldSet:
 
     def _values(self) -> dict[str, Any]:
         values = {name: field.control.value for name, field in self.fields.items()}
-        for name in ("covariates", "never", "level", "seed"):
+        for name in ("covariates", "never", "trim", "level", "seed"):
             text, restored = self._written.get(name, ("", DEFAULTS[name]))
             typed = values[name].strip()
             values[name] = (
@@ -158,6 +201,13 @@ class SpecFieldSet:
         return values
 
     def _read(self) -> None:
+        self._read_controls()
+        if self.spec is not None:
+            self._advise(self.spec)
+            self._read_controls()  # with what was preselected
+        self._why.value = "".join(message(why, "note") for why in self._reasons(advice.PRESELECTED))
+
+    def _read_controls(self) -> None:
         values = self._values()
         reasons = _not_applicable(values)
         for name, field in self.fields.items():
@@ -187,9 +237,13 @@ def _not_applicable(values: dict[str, Any]) -> dict[str, str]:
     if values["unit"] is None:
         reasons["unbalanced"] = "Applies only to panels, which have a unit."
     if values["covariates"] is None:
-        reasons["estimator"] = reasons["link"] = "Applies only with covariates: without them, all agree."
+        reasons["estimator"] = reasons["link"] = reasons["trim"] = (
+            "Applies only with covariates: without them, all agree."
+        )
     elif values["estimator"] == "reg":
-        reasons["link"] = "Outcome regression has no propensity model."
+        reasons["link"] = reasons["trim"] = "Outcome regression has no propensity model."
     if values["inference"] == "analytic":
-        reasons["draws"] = reasons["multiplier"] = "Applies only to the bootstrap."
+        reasons["draws"] = "Analytic standard errors need no draws."
+    if values["inference"] != "bootstrap":
+        reasons["multiplier"] = "Applies only to the multiplier bootstrap."
     return reasons

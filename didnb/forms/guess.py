@@ -10,6 +10,7 @@ from didnb.data import limits
 from didnb.data.columns import Coded, Grouping, coded, is_numeric, numbers
 from didnb.data.periods import read_periods
 from didnb.errors import DidError
+from didnb.spec import Spec
 
 HINTS = {
     "time": r"year|yr|time|period|date|quarter|qtr|month|wave|week|\bt\b|jahr|ann[eé]e|a[nñ]o",
@@ -86,8 +87,7 @@ class Columns:
 
     def guess(self) -> dict[str, str | None]:
         unit, time = self._unit_and_time()
-        cohort = self._cohort(unit, time) if time else None
-        treatment = self._treatment(unit, time) if unit and time else None
+        cohort, treatment = self.timing(unit, time)
         outcomes = [name for name in self.plausible("outcome") if name not in (unit, time, cohort, treatment)]
         # An outcome varies within units, and is most often a measurement.
         outcomes.sort(
@@ -104,6 +104,41 @@ class Columns:
             "cohort": cohort,
             "treatment": None if cohort else treatment,
         }
+
+    def timing(self, unit: str | None, time: str | None) -> tuple[str | None, str | None]:
+        """The likeliest cohort column and the likeliest indicator of treatment."""
+        if time not in self.coded or not (unit is None or unit in self.coded):
+            return None, None
+        return self._cohort(unit, time), self._treatment(unit, time) if unit else None
+
+    def assigned_by(self, spec: Spec) -> str | None:
+        """A column that is coarser than the unit, and within each of whose values all adopt together."""
+        timing = spec.cohort or spec.treatment
+        if not {timing, spec.time, spec.unit or spec.time} <= set(self.coded) or timing is None:
+            return None
+        units = self._count(spec.unit) if spec.unit else len(self.frame)
+        # A copy of the cohort column also passes, so one with no more values than that must be named as a cluster.
+        dates = self._count(timing) + 1 if spec.cohort else self._count(spec.time)
+        found = [
+            name
+            for name in self.discrete
+            if name not in (timing, spec.time, spec.unit, spec.outcome, spec.weights)
+            and 2 <= self._count(name) <= units / 2
+            and (self._count(name) > dates or self._hinted(name, "cluster"))
+            and (spec.unit is None or self._constant(name, spec.unit))
+            and self._adopt_together(name, timing, None if spec.cohort else spec.time)
+        ]
+        return min(found, key=lambda name: (self._count(name), not self._hinted(name, "cluster")), default=None)
+
+    def _adopt_together(self, name: str, timing: str, time: str | None) -> bool:
+        """Whether `timing` is constant within each value of a column, or within each value and period."""
+        group = self.coded[name].codes
+        if (group < 0).mean() > 0.02:
+            return False
+        if time is not None:
+            group = group * (self._count(time) + 1) + self.coded[time].codes
+        group, values = pd.factorize(group)
+        return not len(Grouping(group, len(values)).constant(self.coded[timing].codes)[1])
 
     def _unit_and_time(self) -> tuple[str | None, str | None]:
         """The pair that tells rows apart and fills its grid best."""

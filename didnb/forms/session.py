@@ -32,6 +32,8 @@ class Session:
 
     def load(self, data: Frame, source: Source) -> pd.DataFrame:
         frame, self._fingerprint = snapshot(data)
+        if source == Source("example", "castle"):  # a derived column, which stored fingerprints do not cover
+            self._fingerprint = snapshot(frame.drop(columns="law_year"))[1]
         self._runner, self.state.source = Runner(frame), source
         self._pages.clear()
         return frame

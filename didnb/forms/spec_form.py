@@ -50,7 +50,7 @@ class SpecForm(Form):
         self._fields.load(self._data, spec)
         rest = self._fields.column([name for name in FIELDS if name not in self._shown])
         folds = Fold("Other choices", self._fields.all_columns, rest), Fold("The spec as code", self._code)
-        super().__init__(self._fields.column(self._shown), *folds, self._status, self._view)
+        super().__init__(self._fields.advice, self._fields.column(self._shown), *folds, self._status, self._view)
         self._refresh()
 
     @property

@@ -92,6 +92,7 @@ class Workbench(Form):
             step: widgets.VBox([fields.column(FIELDS_ON[step][0]), fold, self._viewers[step]])
             for step, fold in self._folds.items()
         }
+        pages["Design"].children = (fields.advice, *pages["Design"].children)
         pages = {"Data": self._data_step, **self._viewers, **pages, "Export": self._export}
         self._tabs = styled(
             widgets.Tab([pages[step] for step in STEPS], titles=[f"{i}. {step}" for i, step in enumerate(STEPS, 1)]),

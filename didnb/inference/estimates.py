@@ -1,6 +1,7 @@
 """Estimates with their standard errors, intervals and simultaneous bands."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from scipy import special
 from scipy.sparse import csr_array
 
 from didnb.arrays import Array, Index, Mask, Matrix, Sparse, Vector
+from didnb.inference.borrowed import BorrowedNoise
 from didnb.inference.noise import SLAB, Noise, square_root
 
 MANY = 600  # estimates, beyond which their covariance is not formed and fewer draws will do
@@ -26,7 +28,8 @@ def sparse_identity(size: int, columns: int | None = None) -> Sparse:
 class Estimates:
     """Estimates whose errors are `loading` times the errors of the basic quantities in `noise`.
 
-    A value is NaN if it could not be estimated. Intervals are normal, or Student's t if `df` is given.
+    A value is NaN if it could not be estimated. Intervals are normal, or Student's t if `df` is given, or come
+    from the draws of a `BorrowedNoise`.
     """
 
     value: Vector
@@ -108,11 +111,29 @@ class Estimates:
             rows = slice(start, start + step)
             yield rows, (self.loading if step >= len(self.value) else self.loading[rows]) @ basic
 
+    def _by_theory(self) -> tuple[Vector | float, Vector | float, Vector]:
+        """The pointwise and simultaneous critical values, and the p-values."""
+        size = -np.abs(self.value / self.std_error)
+        tail = special.ndtr(size) if self.df is None else special.stdtr(self.df, size)
+        return self.pointwise_critical_value, self.critical_value, 2 * tail
+
+    def _by_draws(self, basic: Matrix) -> tuple[Vector | float, Vector | float, Vector]:
+        """The same from draws of the errors, in which each estimate has tails of its own."""
+        error, largest = np.nan_to_num(self.std_error, nan=np.inf), np.zeros(basic.shape[1])
+        pointwise, p_value = np.empty(len(error)), np.empty(len(error))
+        for rows, draws in self._draws(basic):
+            ratios = np.abs(draws) / error[rows, None]
+            pointwise[rows], largest = critical_draw(ratios, self.level), np.maximum(largest, ratios.max(axis=0))
+            p_value[rows] = (1 + (np.abs(draws) >= np.abs(self.value[rows, None])).sum(axis=1)) / (1 + len(largest))
+        band = np.maximum(critical_draw(largest, self.level), pointwise)
+        return pointwise, band, np.where(np.isinf(error), np.nan, p_value)
+
     def columns(self) -> dict[str, Vector]:
         """The columns that every table of estimates has."""
         value, error = self.value, self.std_error
-        pointwise, band = self.pointwise_critical_value * error, self.critical_value * error
-        size = -np.abs(value / error)
+        simulated = self.noise.draws if isinstance(self.noise, BorrowedNoise) else None
+        critical, simultaneous, p_value = self._by_theory() if simulated is None else self._by_draws(simulated)
+        pointwise, band = critical * error, simultaneous * error
         return {
             "estimate": value,
             "std_error": error,
@@ -120,7 +141,7 @@ class Estimates:
             "conf_high": value + pointwise,
             "band_low": value - band,
             "band_high": value + band,
-            "p_value": 2 * (special.ndtr(size) if self.df is None else special.stdtr(self.df, size)),
+            "p_value": p_value,
         }
 
     def single(self, row: int = 0) -> "Estimate":
@@ -140,6 +161,12 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"Estimate({', '.join(f'{name}={value:.4g}' for name, value in dataclasses.asdict(self).items())})"
+
+
+def critical_draw(draws: Array, level: float) -> Array:
+    """The draw, along the last axis, that a statistic must pass for its p-value to be 1 − `level` or less."""
+    rank = math.ceil(round(level * (draws.shape[-1] + 1), 6)) - 1
+    return np.asarray(np.partition(draws, rank, axis=-1)[..., rank])
 
 
 def _quartiles(draws: Matrix) -> tuple[Vector, Vector]:

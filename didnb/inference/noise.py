@@ -40,6 +40,32 @@ class Part:
             self.matrix = np.hstack([self.matrix, influence])
 
 
+class Accumulator:
+    """Collects parts, and folds them into one full matrix if they come to take more room than that."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._parts: list[Part] = []
+        self._whole: Matrix | None = None
+
+    def add(self, columns: Index, influence: Matrix) -> None:
+        if not (self._parts and np.array_equal(self._parts[-1].columns, columns)):
+            if sum(part.matrix.size for part in self._parts) > 2 * self.size**2:
+                self._fold()
+            self._parts.append(Part(columns, np.empty((len(columns), 0))))
+        self._parts[-1].add(influence)
+
+    def _fold(self) -> Matrix:
+        self._whole = np.zeros((self.size, self.size)) if self._whole is None else self._whole
+        for part in self._parts:
+            self._whole[np.ix_(part.columns, part.columns)] += part.square()
+        self._parts = []
+        return self._whole
+
+    def parts(self) -> tuple[Part, ...]:
+        return tuple(self._parts) if self._whole is None else (Part(np.arange(self.size), self._fold(), squared=True),)
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
     """A covariance kept as a sum of parts, so that neither units × cells nor cells × cells need be formed.
@@ -66,20 +92,13 @@ class Noise:
         multipliers: Multipliers | None = None,
     ) -> "Noise":
         """Add up blocks of (quantities, their influence × clusters) without keeping the blocks."""
-        parts: list[Part] = []
-        whole: Matrix | None = None
+        total = Accumulator(size)
         draws = None if multipliers is None else np.zeros((size, multipliers.draws))
         for columns, influence in blocks:
             if multipliers is not None and draws is not None:
                 draws[columns] += multipliers.perturb(influence)
-            if not (parts and np.array_equal(parts[-1].columns, columns)):
-                if sum(part.matrix.size for part in parts) > 2 * size**2:
-                    whole, parts = _folded(parts, whole, size), []
-                parts.append(Part(columns, np.empty((len(columns), 0))))
-            parts[-1].add(influence)
-        if whole is not None:
-            parts = [Part(np.arange(size), _folded(parts, whole, size), squared=True)]
-        return cls(size, tuple(parts), floor, draws)
+            total.add(columns, influence)
+        return cls(size, total.parts(), floor, draws)
 
     def _each(self, loading: Sparse) -> Iterator[tuple[Part, Sparse]]:
         if loading.shape[0] * self.size < 200_000:
@@ -116,10 +135,3 @@ class Noise:
             root = square_root(part.matrix) if part.squared else part.matrix
             draws[part.columns] += root @ rng.standard_normal((root.shape[1], count))
         return draws
-
-
-def _folded(parts: list[Part], whole: Matrix | None, size: int) -> Matrix:
-    whole = np.zeros((size, size)) if whole is None else whole
-    for part in parts:
-        whole[np.ix_(part.columns, part.columns)] += part.square()
-    return whole

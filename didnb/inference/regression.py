@@ -1,5 +1,6 @@
 """Weighted least squares on a sparse design, with one set of fixed effects absorbed exactly."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +41,16 @@ def gram(matrix: Sparse) -> Matrix:
     return total
 
 
+def row_blocks(scores: Sparse, step: int = 256) -> Iterator[tuple[Index, Matrix]]:
+    """Clusters × quantities, as dense blocks of (the quantities that some clusters reach, those × the clusters)."""
+    scores = csr_array(scores)
+    scores = scores[np.flatnonzero(np.diff(scores.indptr))]
+    for start in range(0, scores.shape[0], step):
+        some = scores[start : start + step]
+        columns = np.unique(some.indices).astype(np.intp)
+        yield columns, some[:, columns].T.toarray()
+
+
 class Regression:
     """Later columns that earlier ones explain get a coefficient of zero. `group` is None to absorb nothing."""
 
@@ -78,6 +89,17 @@ class Regression:
     def scores(self, residual: Vector, cluster: Index, n_clusters: int) -> Sparse:
         """Clusters × columns. Each absorbed group must lie within one cluster."""
         return summed(self.design, cluster, n_clusters, self.weight * residual)
+
+    def moments(self, outcomes: Sparse) -> Sparse:
+        """Columns × m: X̃'W y for m outcomes y, where X̃ is the design less its group means.
+
+        `solve` turns them into those outcomes' coefficients.
+        """
+        moments = self.design.T @ scaled(outcomes, self.weight)
+        if self.group is None:
+            return moments
+        totals = summed(outcomes, self.group, self.n_groups, self.weight)
+        return moments - self.group_sums.T @ scaled(totals, 1 / self.group_weight)
 
     @cached_property
     def slack(self) -> Vector:

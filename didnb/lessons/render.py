@@ -20,7 +20,7 @@ from didnb.spec import Spec
 from didnb.spec.code import assignment
 
 FORMAT = 1
-EXAMPLE = Spec(outcome="l_homicide", unit="sid", time="year", treatment="post")
+EXAMPLE = Spec(outcome="l_homicide", unit="sid", time="year", cohort="law_year", inference="small_sample")
 
 
 def as_code(text: object) -> str:

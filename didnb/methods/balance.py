@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from didnb.arrays import Frame, Index, Matrix, Vector
+from didnb.arrays import Frame, Index, Mask, Matrix, Vector
 from didnb.data.build import build_panel
 from didnb.data.cautions import unused, varying_inputs, warn_of_changes
 from didnb.data.panel import Panel
@@ -19,6 +19,7 @@ from didnb.inference.regression import dummies
 from didnb.methods.att_gt import samples
 from didnb.methods.att_gt.adjusted import explain_failure, fit_group, group_of
 from didnb.methods.att_gt.cells import plan_cells
+from didnb.methods.att_gt.propensity import is_trimmed
 from didnb.methods.att_gt.samples import Sample, covariate_basis, covariate_grid
 from didnb.methods.att_gt.solution import NotIdentified
 from didnb.methods.result import Result
@@ -39,10 +40,12 @@ class Side(NamedTuple):
     x: Matrix
     weight: Vector
     odds: Vector
+    trimmed: Mask
 
     @property
     def reweighted(self) -> Vector:
-        return np.asarray(self.weight * self.odds / (self.weight @ self.odds))
+        weight = self.weight * self.odds * ~self.trimmed
+        return np.asarray(weight / weight.sum())
 
 
 class Pair(NamedTuple):
@@ -63,7 +66,7 @@ def balance(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
     cells, basis, (raw, names) = plan_cells(panel), covariate_basis(panel), covariate_grid(panel, all_levels=True)
     fitted, compared = samples.Block.of(panel, basis.x), samples.Block.of(panel, raw)
     notes, pairs = [*panel.notes, *varying_inputs(panel, "These are the base period's values.")], []
-    notes += unused(spec, ("inference", "draws", "multiplier"), "balance has no bootstrap")
+    notes += unused(spec, ("inference", "draws", "multiplier"), "the p-values of balance are always analytic")
     if spec.estimator == "reg":
         notes += unused(spec, ["estimator"], "the weighted columns always use the propensity score")
     effects = np.flatnonzero(~cells.is_lead)
@@ -97,14 +100,17 @@ def balance(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
         _by_cohort=pd.concat(by_cohort, ignore_index=True).set_index("cohort").reset_index(),
         _scores={panel.cohort_labels[g]: tuple(side.odds / (1 + side.odds) for side in sides) for g, *sides in pairs},
         _effective=[1 / float(np.sum(pair.controls.reweighted**2)) for pair in pairs],
-        _setting=Setting(f"Compared with {comparison_group(panel, spec.comparison != 'never')}", sample_details(panel)),
+        _setting=Setting(
+            f"Compared with {comparison_group(panel, spec.comparison != 'never')}", sample_details(panel, honours=())
+        ),
     )
 
 
 def _side(panel: Panel, waves: Sequence[Sample], odds: Sequence[Vector]) -> Side:
     weight, units = np.concatenate([wave.w for wave in waves]), np.arange(panel.n_units)
     x = np.hstack([wave.x for wave in waves])
-    return Side(np.concatenate([units[wave.at] for wave in waves]), x, weight / weight.sum(), np.concatenate(odds))
+    members, every = np.concatenate([units[wave.at] for wave in waves]), np.concatenate(odds)
+    return Side(members, x, weight / weight.sum(), every, is_trimmed(every, panel.spec.trim))
 
 
 def _differences(panel: Panel, pairs: Sequence[Pair], names: list[str]) -> pd.DataFrame:

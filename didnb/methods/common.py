@@ -12,6 +12,10 @@ from didnb.inference.estimates import Estimates
 from didnb.notes import Note, counted, show, some
 
 INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
+NOTHING_TO_BORROW = (
+    "There are no standard errors or intervals, since there is nothing to borrow from. Noise is measured between "
+    "units or clusters of the same cohort, such as two that are never treated, and here none are left that differ."
+)
 
 
 def rounding_floor(panel: Panel) -> float:
@@ -21,6 +25,9 @@ def rounding_floor(panel: Panel) -> float:
 
 
 def no_variation(estimates: Estimates, is_reference: Mask, noun: str) -> Iterator[Note]:
+    if not estimates.noise.parts:
+        yield Note(NOTHING_TO_BORROW, "inference")
+        return
     lacking = np.isnan(estimates.std_error) & ~np.isnan(estimates.value) & ~is_reference
     if count := int(lacking.sum()):
         text = f"No standard error for {counted(count, noun)}: nothing varies between the units or clusters compared."

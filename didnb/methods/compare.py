@@ -20,7 +20,7 @@ from didnb.methods.imputation import imputation
 from didnb.methods.result import Result, quietly
 from didnb.methods.sun_abraham import sun_abraham
 from didnb.methods.twfe import twfe
-from didnb.notes import Note
+from didnb.notes import Note, trusted
 from didnb.spec import Spec, SpecFields, resolve
 
 if TYPE_CHECKING:
@@ -177,7 +177,10 @@ class Comparison(Result):
                 for estimate, error in pairs
                 for cell in (number(estimate), f"({number(error)})" * (not np.isnan(error)))
             ]
-            columns[f"{row.method} "] = [*cells, p_value(row.pretest_p_value)]
+            columns[f"{row.method} "] = [
+                *cells,
+                p_value(row.pretest_p_value) if not study or trusted(study.notes) else "no verdict",
+            ]
         return pd.DataFrame(columns)
 
     def _explain(self) -> list[str]:
@@ -190,10 +193,13 @@ class Comparison(Result):
             table.loc[table.estimate.idxmax()],
         )
         clear = int(((table.conf_low > 0) | (table.conf_high < 0)).sum())
+        intervals = int(table.conf_low.notna().sum()) * trusted(self.notes)
+        count = f", and {clear} of the {intervals} intervals exclude zero" if intervals else ""
         return [
             f"The overall estimates run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
-            f"({high.method}), and {clear} of the {len(table)} intervals exclude zero. Estimates from the same data "
-            "are not independent: if trends are not parallel, they can all be wrong together.",
+            f"({high.method}){count}. Estimates from the same data are not independent: if trends are not parallel, "
+            "they can all be wrong together.",
+            *dict.fromkeys(entry.summary._inference for entry in self._entries.values() if entry.summary),
             *(f"{row.method}: {row.averages} {row.assumes}" for row in table.itertuples()),
         ]
 

@@ -71,7 +71,9 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
         raise DidError(f"There are no leads to test. {why}", "covariates" if failures else None)
     notes += _notes(spec, panel, failures, basis.dropped)
     warn_of_changes(notes)
-    setting = Setting(CALLAWAY_SANTANNA, (f"Cramér-von Mises, {counted(tested, 'lead')}", *sample_details(panel)))
+    setting = Setting(
+        CALLAWAY_SANTANNA, (f"Cramér-von Mises, {counted(tested, 'lead')}", *sample_details(panel, honours=()))
+    )
     p_value = simulated_p_value(statistic, null)
     return SimulatedTest(
         spec=spec,
@@ -127,6 +129,10 @@ def _process(
 
 def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) -> Iterator[Note]:
     yield from collinear(dropped, "the intercept and the covariates before it")
+    if spec.inference == "small_sample":
+        yield from unused(spec, ["inference"], "this test has only the multiplier bootstrap")
+    if spec.covariates is None:
+        yield from unused(spec, ["trim"], "without covariates there is no propensity score")
     if spec.estimator == "reg":
         yield from unused(spec, ["estimator"], "this test always weights by the propensity score")
     if not spec.covariates:

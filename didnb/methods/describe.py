@@ -30,7 +30,7 @@ def describe(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields
         sample = build_panel(data, spec)
         notes = (
             *sample.notes,
-            *small_samples(sample),
+            *small_samples(sample, mended=True),
             *varying_inputs(sample, "Cells use the earlier period's value."),
         )
     except DidError as error:  # the picture is most needed when nothing can be estimated

@@ -14,8 +14,8 @@ from didnb.inference.estimates import Estimate, Estimates
 from didnb.methods.result import Result
 from didnb.methods.truth import true_averages
 from didnb.methods.weights import CellWeights
-from didnb.methods.wording import Setting, effect_headline, effect_sentence, format_of, interval_words
-from didnb.notes import show
+from didnb.methods.wording import Setting, effect_headline, effect_sentence, format_of, inference_words, interval_words
+from didnb.notes import show, trusted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,13 +79,17 @@ class Aggregation(Result):
     def _explain(self) -> list[str]:
         if self.kind == "combination":
             found = format_of(self.overall)(self.overall.estimate)
-            return [f"{self._averaged} is {found} ({interval_words(self.overall, self.spec.level)})."]
+            return [f"{self._averaged} is {found} ({interval_words(self.overall, self.spec.level)}).", self._inference]
         sentences = [effect_sentence(self._averaged, self.spec, self.overall, self._setting.assumption)]
-        if len(self._table) > 1 and not np.isnan(self._table.band_low).all():
+        if len(self._table) > 1 and trusted(self.notes) and not np.isnan(self._table.band_low).all():
             clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]
             noun = "cohorts" if self.kind == "cohort" else "periods"
             sentences.append(f"The simultaneous band excludes zero for {len(clear)} of the {len(self._table)} {noun}.")
-        return [" ".join(sentences)]
+        return [" ".join(sentences), self._inference]
+
+    @property
+    def _inference(self) -> str:
+        return inference_words(self.spec, self.notes, self._overall)
 
     @property
     def _title(self) -> str:
@@ -98,7 +102,7 @@ class Aggregation(Result):
         return Page(self._title, self._setting.subtitle, blocks, self._headlines(), self.notes)
 
     def _headlines(self) -> list[Headline]:
-        return effect_headline(self._overall_name or OVERALL[self.kind], self.overall, self.spec.level)
+        return effect_headline(self._overall_name or OVERALL[self.kind], self.overall, self.spec.level, self.notes)
 
     def _truth(self, data: Frame) -> Vector:
         return true_averages(data, self.spec, self._weights, self._keys)

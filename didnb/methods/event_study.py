@@ -115,7 +115,7 @@ class EventStudy(Aggregation):
 
     def _explain(self) -> list[str]:
         finding = effect_sentence(self._averaged, self.spec, self.overall, self._setting.assumption)
-        return [f"{finding} {self._path()}".strip(), *self.pretest()._explain()]
+        return [f"{finding} {self._path()}".strip(), self._inference, *self.pretest()._explain()]
 
     def _path(self) -> str:
         effects = self._table[self._event_time >= 0].dropna(subset="estimate")

@@ -1,12 +1,12 @@
 """The regression on unit effects, period effects and covariates that several methods add their terms to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, hstack
+from scipy.sparse import csc_array, csr_array, hstack
 
 from didnb.arrays import Frame, Index, Mask, Matrix, Sparse, Vector
 from didnb.data import limits
@@ -16,8 +16,9 @@ from didnb.data.panel import Panel
 from didnb.errors import DidError
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise
-from didnb.inference.regression import Regression, dummies, gram
+from didnb.inference.regression import Regression, dummies, gram, row_blocks
 from didnb.methods.common import rounding_floor
+from didnb.methods.small_sample import Linear, Parties, borrowing
 from didnb.notes import Note
 from didnb.spec import Spec
 
@@ -113,22 +114,42 @@ class FixedEffects:
         coefficients, residual = regression.fit(self.outcome)
         own = np.arange(-count, 0) + len(coefficients)
         bread = regression.solve(np.eye(len(coefficients))[:, own])
-        covariance = bread.T @ gram(regression.scores(residual, self.cluster, self.panel.n_clusters)) @ bread
+        value = np.where(regression.identified[own], coefficients[own], np.nan)
+        scores = regression.scores(residual, self.cluster, self.panel.n_clusters)
+        if self.parties:
+            noise = self.small_sample_noise(scores, regression.moments, regression, coefficients)
+            return Terms(Estimates(value, csr_array(bread.T), noise, spec.level, spec.seed), regression)
+        scale, df = self._finite_sample(regression)
+        noise = Noise.of(scale * (bread.T @ gram(scores) @ bread), rounding_floor(self.panel))
+        return Terms(Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, df), regression)
+
+    def _finite_sample(self, regression: Regression) -> tuple[float, int]:
+        """The factor G/(G−1) · (N−1)/(N−K) on the clustered variance, and its G − 1 degrees of freedom."""
         # A unit that is seen once is fitted exactly, so it counts for nothing.
         informative = (
-            np.ones(len(residual), dtype=bool) if self.group is None else np.bincount(self.group)[self.group] > 1
+            np.ones(len(self.outcome), dtype=bool) if self.group is None else np.bincount(self.group)[self.group] > 1
         )
-        rows, clusters = (
-            int(informative.sum()),
-            int(np.count_nonzero(np.bincount(self.cluster[informative]))),
-        )
-        parameters = len(regression.kept) + (self.group is not None)
-        scale = clusters / max(clusters - 1, 1) * (rows - 1) / max(rows - parameters, 1)
-        value = np.where(regression.identified[own], coefficients[own], np.nan)
-        noise = Noise.of(scale * covariance, rounding_floor(self.panel))
-        return Terms(
-            Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, max(clusters - 1, 1)), regression
-        )
+        rows, clusters = int(informative.sum()), int(np.count_nonzero(np.bincount(self.cluster[informative])))
+        parameters, df = len(regression.kept) + (self.group is not None), max(clusters - 1, 1)
+        return clusters / df * (rows - 1) / max(rows - parameters, 1), df
+
+    @cached_property
+    def parties(self) -> Parties | None:
+        return borrowing(self.panel)
+
+    def small_sample_noise(
+        self, scores: Sparse, respond: Callable[[Sparse], Sparse], regression: Regression, coefficients: Vector
+    ) -> Noise:
+        """The noise of quantities with these `scores`, clusters × quantities. The regression has the covariates."""
+        parties, width = self.parties, self.design.shape[1]
+        assert parties is not None
+        kept = regression.kept[(regression.kept >= width - len(self.names)) & (regression.kept < width)]
+        covariates = self.design[:, kept]
+        spent = parties.spent_by(covariates) / max(parties.shape[1] - 1, 1)
+        blocks = row_blocks(scores[np.flatnonzero(~parties.borrows)])
+        analytic = Noise.accumulate(blocks, scores.shape[1], rounding_floor(self.panel))
+        estimator = Linear(respond, self.panel.period_of is None, covariates @ coefficients[kept], spent)
+        return parties.noise(estimator, analytic)
 
     def _dropped(self, regression: Regression) -> list[str]:
         first, kept = self.design.shape[1] - len(self.names), set(regression.kept.tolist())
@@ -161,7 +182,8 @@ class FixedEffects:
 
 
 def not_for_regressions(spec: Spec, method: str, also: tuple[str, ...] = ()) -> Iterator[Note]:
-    fields = ("base_period", "estimator", "link", "inference", "draws", "multiplier", *also)
+    simulated = () if spec.inference == "small_sample" else ("inference", "draws")
+    fields = ("base_period", "estimator", "link", "trim", *simulated, "multiplier", *also)
     yield from unused(spec, fields, f"{method} has no such choice")
     if spec.unit is None:
         yield from unused(spec, ("unbalanced",), "the data are repeated cross-sections")

@@ -1,10 +1,11 @@
 """The imputation estimator of Borusyak, Jaravel and Spiess (2024)."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, hstack
+from scipy.sparse import block_diag, csr_array, hstack, vstack
 
 from didnb.arrays import Frame, Index, Mask, Matrix, Sparse, Vector
 from didnb.data.build import build_panel
@@ -42,12 +43,16 @@ def imputation(
 
 
 class Part(NamedTuple):
-    """Estimates whose errors are `loading` times the column sums of `scores`, which is clusters × columns."""
+    """Estimates whose errors are `loading` times the column sums of `scores`, which is clusters × columns.
+
+    `respond` gives those sums for any outcomes, rows × m, in place of the residuals.
+    """
 
     value: Vector
     trend: Vector
     scores: Sparse
     loading: Matrix | Sparse
+    respond: Callable[[Sparse], Sparse]
 
 
 def _before(panel: Panel) -> Mask:
@@ -73,7 +78,16 @@ def _impute(panel: Panel, count: int | None) -> EventStudy:
     effects, unidentified = _effects(model, first_stage, untreated, affected)
     leads = _leads(model, with_leads, untreated, lead_of[is_lead], len(times))
     loading = block_diag([csr_array(effects.loading), csr_array(leads.loading)], format="csr")
-    noise = Noise.of(gram(hstack([effects.scores, leads.scores], format="csr")), rounding_floor(panel))
+    scores = hstack([effects.scores, leads.scores], format="csr")
+    if model.parties:
+        noise = model.small_sample_noise(
+            scores,
+            lambda outcomes: vstack([effects.respond(outcomes), leads.respond(outcomes)]),
+            first_stage,
+            first_stage.fit(model.outcome[untreated])[0],
+        )
+    else:
+        noise = Noise.of(gram(scores), rounding_floor(panel))
     estimates = Estimates(np.append(effects.value, leads.value), loading, noise, panel.spec.level, panel.spec.seed)
     cohort, period = np.hstack([np.nonzero(affected), np.nonzero(is_lead)])
 
@@ -137,6 +151,7 @@ def _effects(model: FixedEffects, regression: Regression, untreated: Index, affe
     own = csr_array(
         (share * (effect - typical[cell]), (model.cluster[rows], cell)), shape=(model.panel.n_clusters, count)
     )
+    of_group = None  # cells × groups: the weight in a cell of each group's total over untreated rows
     predictors = np.zeros((count, len(coefficients)))
     predictors[:, :width] = summed(design, cell, count, share).toarray()
     if model.group is not None and regression.group is not None:
@@ -147,10 +162,17 @@ def _effects(model: FixedEffects, regression: Regression, untreated: Index, affe
         predictors -= (of_group @ regression.group_sums).toarray()
     scores = hstack([own, regression.scores(residual, model.cluster[untreated], model.panel.n_clusters)], format="csr")
     loading = hstack([sparse_identity(count), csr_array(-regression.solve(predictors.T).T)])
+
+    def respond(outcomes: Sparse) -> Sparse:
+        gap = summed(outcomes[rows], cell, count, share)
+        if of_group is not None and regression.group is not None:
+            gap = gap - of_group @ summed(outcomes[untreated], regression.group, model.n_groups, regression.weight)
+        return vstack([gap, regression.moments(outcomes[untreated])])
+
     unidentified = np.zeros(len(model.outcome), dtype=bool)
     unidentified[rows[~identified]] = True
     value = np.where(total > 0, np.bincount(cell, share * effect, count), np.nan)
-    return Part(value, np.bincount(cell, share * trend, count).astype(float), scores, loading), unidentified
+    return Part(value, np.bincount(cell, share * trend, count).astype(float), scores, loading, respond), unidentified
 
 
 def _leads(model: FixedEffects, regression: Regression, untreated: Index, lead: Index, count: int) -> Part:
@@ -159,4 +181,5 @@ def _leads(model: FixedEffects, regression: Regression, untreated: Index, lead: 
     pick = dummies(np.where(lead < 0, -1, lead + len(coefficients) - count), len(coefficients))
     value = pick @ np.where(regression.identified, coefficients, np.nan)
     scores = regression.scores(residual, model.cluster[untreated], model.panel.n_clusters)
-    return Part(value, pick @ regression.fit(model.trend[untreated])[0], scores, regression.solve(pick.T.toarray()).T)
+    trend, loading = pick @ regression.fit(model.trend[untreated])[0], regression.solve(pick.T.toarray()).T
+    return Part(value, trend, scores, loading, lambda outcomes: regression.moments(outcomes[untreated]))

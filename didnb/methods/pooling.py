@@ -30,7 +30,7 @@ class Cells(NamedTuple):
 
 
 def standard_notes(panel: Panel, method: str, uses_not_yet: bool) -> list[Note]:
-    notes = [*panel.notes, *not_for_regressions(panel.spec, method), *small_samples(panel)]
+    notes = [*panel.notes, *not_for_regressions(panel.spec, method), *small_samples(panel, mended=True)]
     if panel.spec.comparison == "not_yet" and not uses_not_yet:
         notes += unused(
             panel.spec, ["comparison"], f"{method} compares with the never-treated, or else the last cohort"

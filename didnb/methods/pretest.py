@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from didnb.arrays import Vector
 from didnb.display.numbers import number, p_equals
 from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.inference.wald import Wald
 from didnb.methods.result import Result
-from didnb.notes import Note
+from didnb.notes import Note, trusted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+NO_VERDICT = "The pre-test gets no verdict: with groups this small, it rejects too often even when trends are parallel."
+NO_VERDICT_HEADLINE = Headline("Pre-test", "no verdict", "the sample is too small for this test")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,18 +43,32 @@ class Pretest(Result):
     _tested: str = "leads"
     _subtitle: str = ""
     _denominator_df: int | None = None
+    _null: Vector | None = None
 
     @classmethod
     def _from(cls, test: Wald, bias_per_slope: float, **fields: Any) -> "Pretest":
         return cls(
-            **test._asdict(), bias=test.detectable_trend * abs(bias_per_slope) if bias_per_slope else np.nan, **fields
+            statistic=test.statistic,
+            df=test.df,
+            p_value=test.p_value,
+            reason=test.reason,
+            detectable_trend=test.detectable_trend,
+            bias=test.detectable_trend * abs(bias_per_slope) if bias_per_slope else np.nan,
+            _null=test.null,
+            **fields,
         )
 
     def _tabulate(self) -> pd.DataFrame:
         columns = ("statistic", "df", "p_value", "detectable_trend", "bias", "reason")
         return pd.DataFrame({name: [getattr(self, name)] for name in columns})
 
+    def _printed(self) -> pd.DataFrame:
+        withheld = [] if trusted(self.notes) else ["p_value", "detectable_trend", "bias"]
+        return super()._printed().drop(columns=withheld)
+
     def _headlines(self) -> list[Headline]:
+        if self.df and not trusted(self.notes):
+            return [NO_VERDICT_HEADLINE]
         if math.isnan(self.p_value):
             return [Headline("Pre-test", "not available", "no leads" if self.df == 0 else "see “In words”")]
         return [
@@ -62,6 +80,8 @@ class Pretest(Result):
         ]
 
     def _explain(self) -> list[str]:
+        if self.df and not trusted(self.notes):
+            return [NO_VERDICT]
         if math.isnan(self.p_value):
             return [f"There is no joint test of the leads: {self.reason}."]
         instead = (
@@ -92,25 +112,26 @@ class Pretest(Result):
         """The statistic against the distribution that it has if trends are parallel."""
         from didnb.display.distributions import null_distribution
 
+        hypothesis = "If trends are parallel" + ("" if trusted(self.notes) else ", in a much larger sample")
+        return null_distribution(self._null_draws(), self.statistic, "Wald statistic", hypothesis, ax)
+
+    def _null_draws(self) -> Vector:
+        if self._null is not None:
+            return self._null
         chances, df = (np.arange(20_000) + 0.5) / 20_000, max(self.df, 1)
-        draws = (
-            special.chdtri(df, chances)
-            if self._denominator_df is None
-            else df * special.fdtri(df, self._denominator_df, chances)
-        )
-        return null_distribution(draws, self.statistic, "Wald statistic", "If trends are parallel", ax)
+        if self._denominator_df is None:
+            return np.asarray(special.chdtri(df, chances))
+        return np.asarray(df * special.fdtri(df, self._denominator_df, chances))
 
 
 def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note]) -> str:
     """A pre-test that does not reject never confirms parallel trends."""
+    if not trusted(notes):
+        return NO_VERDICT
     if p_value < 1 - level:
-        rejection = f"{subject} jointly different from zero ({p_equals(p_value)})"
-        if any(note.small_sample for note in notes):
-            return (
-                f"{rejection}. With groups this small, though, the test rejects too often even when trends are "
-                "parallel."
-            )
-        return f"{rejection}, which is evidence against parallel trends."
+        return (
+            f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against parallel trends."
+        )
     return (
         f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that trends are "
         "parallel: the test can miss a violation, and it says nothing of the periods after adoption."

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from didnb.arrays import Vector
 from didnb.display.numbers import format_for, number, percent, signed
 from didnb.display.page import Headline, Page, Picture
 from didnb.errors import DidError, require_choice, require_number
-from didnb.inference.estimates import Estimate
+from didnb.inference.borrowed import BorrowedNoise
+from didnb.inference.estimates import Estimate, Estimates
 from didnb.methods.common import find_label
 from didnb.methods.event_study import EventStudy
 from didnb.methods.result import Result
 from didnb.methods.wording import effect_headline
-from didnb.notes import Note, some
+from didnb.notes import Note, some, trusted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +59,8 @@ def sensitivity(
             Note(f"The method needs one reference period, so the event study was estimated again. {study._base}")
         )
     weights = _target_weights(study, target)
-    beta = _coefficients(study, weights)
+    original = study._estimates.combine(weights[None, :])
+    beta = _coefficients(study, weights, _widening(original))
     smooth = restriction == "smoothness"
     interval = partial(honest.smoothness_interval if smooth else honest.relative_magnitudes_interval, beta)
     chosen = _default_bounds(beta, smooth) if bounds is None else _checked_bounds(bounds)
@@ -65,7 +68,8 @@ def sensitivity(
         spec=event_study.spec,
         notes=tuple(notes),
         restriction=restriction,
-        original=study._estimates.combine(weights[None, :]).single(),
+        original=original.single(),
+        _inference=study._inference,
         _bounds=chosen,
         _intervals=np.array([interval(bound) for bound in chosen.tolist()]),
         _interval=interval,
@@ -89,7 +93,18 @@ def _target_weights(study: EventStudy, target: float | str) -> Vector:
     return weights
 
 
-def _coefficients(study: EventStudy, weights: Vector) -> "Coefficients":
+def _widening(target: Estimates) -> float:
+    """How much longer the target's own interval is than a normal one, where it comes from t or from simulation.
+
+    The method takes the coefficients to be normal. Scaling their errors by this makes it start from that interval.
+    """
+    if target.df is None and not isinstance(target.noise, BorrowedNoise):
+        return 1.0
+    found = target.single()
+    return float((found.conf_high - found.estimate) / found.std_error / special.ndtri((1 + target.level) / 2))
+
+
+def _coefficients(study: EventStudy, weights: Vector, widening: float) -> "Coefficients":
     from didnb.inference.honest import Coefficients
 
     if study._pooled_ends:
@@ -113,7 +128,8 @@ def _coefficients(study: EventStudy, weights: Vector) -> "Coefficients":
     estimates = study._estimates.take(used)
     if np.isnan(estimates.analytic_error).any():
         raise DidError("Some estimates of this event study have no standard error. Choose a window without them.")
-    return Coefficients(estimates.value, estimates.covariance(), int(reference[0]), weights[used], study.spec.level)
+    covariance = widening**2 * estimates.covariance()
+    return Coefficients(estimates.value, covariance, int(reference[0]), weights[used], study.spec.level)
 
 
 def _default_bounds(beta: "Coefficients", smooth: bool) -> Vector:
@@ -144,6 +160,7 @@ class Sensitivity(Result):
     _scale: float
     _target: str
     _subtitle: str
+    _inference: str = ""
 
     @cached_property
     def breakdown(self) -> float:
@@ -158,6 +175,12 @@ class Sensitivity(Result):
         )
 
     def _explain(self) -> list[str]:
+        if not trusted(self.notes):
+            return [
+                "The robust intervals start from standard errors that are too small here, so they do not show how "
+                "much failure of parallel trends the result can bear.",
+                self._inference,
+            ]
         subject = f"The {percent(self.spec.level)} interval for {self._target} on `{self.spec.outcome}`"
         smooth, value = self.restriction == "smoothness", number(self.breakdown)
         if self.breakdown == 0:
@@ -175,15 +198,14 @@ class Sensitivity(Result):
         return [
             f"{finding} At a bound of {self._bounds[widest]:g}, it runs from {low} to {high}.",
             "Which bound is plausible is a judgement about the setting. The data cannot settle it.",
+            self._inference,
         ]
 
     def _page(self) -> Page:
-        headlines = effect_headline("If trends are parallel", self.original, self.spec.level)
-        headlines.append(
-            Headline(
-                "Breakdown value", number(self.breakdown) if self.breakdown else "0", "the bound at which zero enters"
-            )
-        )
+        headlines = effect_headline("If trends are parallel", self.original, self.spec.level, self.notes)
+        if trusted(self.notes):
+            value = number(self.breakdown) if self.breakdown else "0"
+            headlines.append(Headline("Breakdown value", value, "the bound at which zero enters"))
         picture = Picture(self.plot, f"Robust intervals by bound. {self._explain()[0]}")
         return Page(
             f"Sensitivity of {self._target} on {self.spec.outcome}",
@@ -199,4 +221,5 @@ class Sensitivity(Result):
 
         original = (self.original.conf_low, self.original.conf_high)
         labels = (RESTRICTIONS[self.restriction], f"Effect on {self.spec.outcome}")
-        return robust_intervals(self._table.sort_values("bound"), original, self.breakdown, labels, self.spec.level, ax)
+        breakdown = self.breakdown if trusted(self.notes) else np.nan
+        return robust_intervals(self._table.sort_values("bound"), original, breakdown, labels, self.spec.level, ax)

@@ -9,7 +9,9 @@ import pandas as pd
 from didnb.arrays import Vector
 from didnb.display.numbers import number, p_equals
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
+from didnb.methods.pretest import NO_VERDICT, NO_VERDICT_HEADLINE
 from didnb.methods.result import Result
+from didnb.notes import trusted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +39,14 @@ class SimulatedTest(Result):
         return pd.DataFrame({"statistic": [self.statistic], "p_value": self.p_value, "draws": len(self._null)})
 
     def _explain(self) -> list[str]:
-        return [self._reading]
+        return [self._reading if trusted(self.notes) else NO_VERDICT]
+
+    def _printed(self) -> pd.DataFrame:
+        return self._table if trusted(self.notes) else self._table.drop(columns="p_value")
 
     def _page(self) -> Page:
+        if not trusted(self.notes):
+            return Page(self._title, self._subtitle, [Text(NO_VERDICT)], [NO_VERDICT_HEADLINE], self.notes)
         headline = Headline(f"{len(self._null):,} draws", p_equals(self.p_value), f"statistic {number(self.statistic)}")
         picture = Picture(self.plot, f"The statistic against its null distribution. {self._reading}")
         blocks: list[Block] = [picture, Text(self._reading), Table(self._table, "Table", folded=True)]

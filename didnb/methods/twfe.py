@@ -55,7 +55,7 @@ def twfe(
             f"`min_event` must be below {-spec.anticipation}, or it would pool the anticipation periods with the leads."
         )
     panel, notes = twfe_panel(data, spec, dynamic)
-    notes += small_samples(panel, by_cohort=dynamic)
+    notes += small_samples(panel, by_cohort=dynamic, mended=True)
     result = _dynamic(panel, notes, reference, min_event, max_event) if dynamic else _static(spec, panel, notes)
     warn_of_changes(result.notes)
     return result
@@ -75,7 +75,7 @@ class TWFE(Aggregation):
         ]
 
     def _page(self) -> Page:
-        headlines = effect_headline("Coefficient", self.overall, self.spec.level)
+        headlines = effect_headline("Coefficient", self.overall, self.spec.level, self.notes)
         return Page(
             f"Regression of {self.spec.outcome} on being treated",
             self._setting.subtitle,

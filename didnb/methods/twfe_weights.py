@@ -37,7 +37,7 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     weight = model.cell_totals(model.weight * residual * model.treated)
     weight /= weight.sum()
     weight[np.abs(weight) < 1e-12] = 0  # so that rounding is not counted as a negative weight
-    notes += [*model.notes(regression), *small_samples(panel, by_cohort=False)]
+    notes += [*model.notes(regression), *small_samples(panel, by_cohort=False, mended=True)]
     warn_of_changes(notes)
     weight[~panel.treated | (panel.means.rows == 0)] = np.nan
     return TWFEWeights(
@@ -121,7 +121,7 @@ class TWFEWeights(Result):
 
     def _page(self) -> Page:
         mass = f"adding up to {number(self.negative_mass)}" * bool(self.negative_count)
-        headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level)
+        headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level, self.notes)
         headlines.append(Headline("Negative weights", f"{self.negative_count:,} of {len(self._table):,}", mass))
         subtitle = Setting("Two-way fixed effects", sample_details(self._panel, adjusted=self._adjusted)).subtitle
         return Page("What the regression averages", subtitle, [self._grid(), *self._folded()], headlines, self.notes)

@@ -1,6 +1,7 @@
 """Phrases that describe a sample, an estimator and an effect."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from didnb.data.panel import Panel
 from didnb.display.numbers import Format, format_for, percent
 from didnb.display.page import Headline
-from didnb.inference.estimates import Estimate
-from didnb.notes import counted
+from didnb.inference.borrowed import BorrowedNoise
+from didnb.inference.estimates import Estimate, Estimates
+from didnb.notes import Note, counted, trusted
 from didnb.spec import FIELDS, Spec
 
 CALLAWAY_SANTANNA = "Callaway and Sant'Anna (2021)"
@@ -29,7 +31,10 @@ class Setting:
         return " · ".join([self.method, *self.details])
 
 
-def sample_details(panel: Panel, bootstrap: bool = False, adjusted: bool = True) -> tuple[str, ...]:
+def sample_details(
+    panel: Panel, honours: tuple[str, ...] = ("small_sample",), adjusted: bool = True
+) -> tuple[str, ...]:
+    """`honours` lists the kinds of `inference`, beside the analytic, that the method has."""
     spec = panel.spec
     details = [f"{counted(panel.n_units, panel.noun)}, {counted(len(panel.times), 'period')}"]
     if spec.covariates and not adjusted:
@@ -42,8 +47,8 @@ def sample_details(panel: Panel, bootstrap: bool = False, adjusted: bool = True)
         details.append(f"weighted by {spec.weights}")
     if spec.cluster:
         details.append(f"{panel.n_clusters:,} clusters of {spec.cluster}")
-    if bootstrap and spec.inference == "bootstrap":
-        details.append(f"{spec.draws:,} bootstrap draws")
+    if spec.inference in honours:
+        details.append(f"{spec.draws:,} bootstrap draws" if spec.inference == "bootstrap" else "small-sample inference")
     return tuple(details)
 
 
@@ -80,11 +85,13 @@ def att_gt_setting(panel: Panel) -> Setting:
             FIELDS["estimator"].choices[spec.estimator].lower()
             + " (probit)" * (spec.link == "probit" and spec.estimator != "reg")
         )
+    if spec.covariates and spec.trim and spec.estimator != "reg":
+        details.append(f"trimmed at {spec.trim}")
     if spec.anticipation:
         details.append(f"anticipation {spec.anticipation}")
     return Setting(
         CALLAWAY_SANTANNA,
-        (*details, *sample_details(panel, bootstrap=True)),
+        (*details, *sample_details(panel, honours=("bootstrap", "small_sample"))),
         parallel_trends(panel, not_yet),
         panel.noun,
     )
@@ -108,11 +115,28 @@ def interval_words(effect: Estimate, level: float) -> str:
     return f"{percent(level)} interval {number(effect.conf_low)} to {number(effect.conf_high)}"
 
 
-def effect_headline(label: str, effect: Estimate, level: float) -> list[Headline]:
+def effect_headline(label: str, effect: Estimate, level: float, notes: Iterable[Note]) -> list[Headline]:
     if math.isnan(effect.estimate):
         return []
     error = "" if math.isnan(effect.std_error) else f"std. error {format_of(effect)(effect.std_error)}, "
-    return [Headline(label, format_of(effect)(effect.estimate), error + interval_words(effect, level))]
+    doubt = "" if trusted(notes) or not error else " (too narrow: see the note)"
+    return [Headline(label, format_of(effect)(effect.estimate), error + interval_words(effect, level) + doubt)]
+
+
+def inference_words(spec: Spec, notes: Iterable[Note], estimates: Estimates) -> str:
+    """What the intervals are for and what they assume, where that is not the usual; or why they do not hold."""
+    if doubts := [note.text for note in notes if note.small_sample]:
+        return doubts[0]
+    if spec.inference != "small_sample" or not estimates.noise.parts:
+        return ""
+    noun = "cluster" if spec.cluster else "unit" if spec.unit else "row"
+    target = f"The intervals are for the effect on the treated {noun}s in this sample, not on others like them."
+    if not isinstance(estimates.noise, BorrowedNoise):
+        return f"{target} Every cohort is large enough to measure its own noise, so nothing more is assumed."
+    return (
+        f"{target} A small cohort cannot measure its own noise, so it borrows from the other {noun}s. That assumes "
+        "that, given their size, its noise is like theirs."
+    )
 
 
 def effect_sentence(averaged: str, spec: Spec, effect: Estimate, assumption: str) -> str:

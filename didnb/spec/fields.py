@@ -50,6 +50,7 @@ class SpecFields(TypedDict, total=False):
     base_period: str
     estimator: str
     link: str
+    trim: float | None
     unbalanced: str
     level: float
     inference: str
@@ -123,6 +124,11 @@ class Spec:
         logit="Logit",
         probit="Probit",
     )
+    trim: float | None = about(
+        None,
+        "Trim propensity scores from",
+        "Comparison units with a score this high get no weight. R uses 0.995.",
+    )
     unbalanced: str = about(
         "drop",
         "What about units with missing periods?",
@@ -135,9 +141,10 @@ class Spec:
     inference: str = about(
         "analytic",
         "Standard errors",
-        "Both kinds come from the influence function and give simultaneous bands.",
+        "Only the small-sample kind holds with few clusters or small cohorts.",
         analytic="Analytic",
         bootstrap="Multiplier bootstrap",
+        small_sample="Small-sample, with borrowed noise",
     )
     draws: int = about(1000, "Bootstrap draws", "More draws give steadier results.", limits=(20, 100_000))
     multiplier: str = about(
@@ -227,6 +234,10 @@ def _checked(name: str, value: Any) -> Any:
         return float(value)
     if value is None:
         return None
+    if name == "trim":
+        if not 0 < require_number(name, value) < 1:
+            raise DidError(f"`trim` must be a propensity score between 0 and 1, such as 0.995, not {value!r}.", name)
+        return float(value)
     if name in COLUMNS:
         return _column(name, value)
     return _never(value) if name == "never" else _covariates(value)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import arithmetic, comments, products
+from didnb.spec.code import NO_SMALL_SAMPLE, arithmetic, comments, products
 from didnb.spec.formula import Factor, parse
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ RESERVED = {
     "NaN",
     "NA",
 }
+R_TRIM = 0.995
 FUNCTIONS = {"center": "{0} - mean({0}, na.rm = TRUE)", "scale": "as.numeric(scale({0}))"}
 
 
@@ -116,16 +117,24 @@ def _formula(spec: "Spec", lines: list[str]) -> str | None:
     )
 
 
+def _trimming(trim: float | None) -> str:
+    rule = f"did trims comparison units with a propensity score of {R_TRIM} or more"
+    if trim == R_TRIM:
+        return f"{rule}, as this spec does."
+    if trim is None:
+        return (
+            f"{rule}. This spec does not, so the two differ where didnb notes poor overlap. Set trim={R_TRIM} to match."
+        )
+    return f"Not the same: {rule}, and has no option for {trim}."
+
+
 def _remarks(spec: "Spec") -> Iterator[str]:
     yield (
         "`data` is your data frame. did needs periods and cohorts as positive numbers, so recode dates and codes "
         "such as 201912 first."
     )
     if spec.covariates and spec.estimator != "reg":
-        yield (
-            "did trims comparison units with a propensity score of 0.995 or more. didnb does not, so the two differ "
-            "where it notes poor overlap."
-        )
+        yield _trimming(spec.trim)
         if spec.link == "probit":
             yield "Not the same: did has no probit link, so this fits a logit."
         if spec.estimator == "dr" and (spec.unit is None or spec.unbalanced == "pool"):
@@ -135,6 +144,8 @@ def _remarks(spec: "Spec") -> Iterator[str]:
             )
     if spec.unit and spec.unbalanced == "pairs":
         yield 'Not the same: did has no rule like unbalanced="pairs", so this pools all rows instead.'
+    if spec.inference == "small_sample":
+        yield NO_SMALL_SAMPLE.format("did")
     if spec.inference == "bootstrap":
         yield "The bootstrap's random draws differ, so standard errors agree only roughly."
     else:

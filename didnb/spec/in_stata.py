@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import arithmetic, comments, plain_name, products
+from didnb.spec.code import NO_SMALL_SAMPLE, arithmetic, comments, plain_name, products
 from didnb.spec.formula import Factor, parse
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def write_stata(spec: "Spec") -> str:
     options = {
         "ivar(id_)": paired,
         f"time({time}) gvar(cohort_) method({METHODS[spec.estimator]})": True,
+        f"pscoretrim({spec.trim})": _trims(spec),
         "notyet": spec.comparison != "never",
         "asinr": spec.comparison != "never" and spec.base_period == "varying",
         "long2": spec.base_period == "universal",
@@ -62,6 +63,10 @@ def write_stata(spec: "Spec") -> str:
         f"{' '.join(option for option, applies in options.items() if applies)}"
     )
     return "\n".join([*lines, command, "estat event", "restore", ""])
+
+
+def _trims(spec: "Spec") -> bool:
+    return bool(spec.trim and spec.covariates) and spec.estimator != "reg"
 
 
 def _covariates(spec: "Spec", lines: list[str]) -> list[str]:
@@ -119,5 +124,9 @@ def _remarks(spec: "Spec") -> Iterator[str]:
         yield "A text or categorical covariate must be written as C(name) in the spec, to be coded as one here."
     if spec.unit is None or spec.unbalanced != "drop":
         yield "Outside a balanced panel the cells agree, but csdid may weight them differently in averages."
+    if _trims(spec):
+        yield "pscoretrim() needs csdid 1.81 or later."
+    if spec.inference == "small_sample":
+        yield NO_SMALL_SAMPLE.format("csdid")
     if spec.inference == "bootstrap":
         yield "The bootstrap's random draws differ, so standard errors agree only roughly."

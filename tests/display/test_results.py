@@ -109,12 +109,13 @@ def test_latex_escapes_the_users_text(name):
 
 
 def test_the_grid_marks_exactly_the_cells_whose_band_excludes_zero(castle):
-    fit = did.att_gt(*castle)
+    fit = did.att_gt(castle[0].eval("l_homicide = l_homicide + post / 2"), castle[1], inference="small_sample")
     cells = [attributes for tag, attributes in Tags(fit._repr_html_()).found if tag == "td" and "title" in attributes]
     table = fit.table
     assert ["mark" in cell.get("class", "") for cell in cells] == (
         (table.band_low > 0) | (table.band_high < 0)
     ).tolist()
+    assert (table.band_low > 0).any()
     assert ["lead" in cell.get("class", "") for cell in cells] == (table.event_time < 0).tolist()
     assert len(fit.plot().axes) == 5
 

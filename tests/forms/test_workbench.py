@@ -2,6 +2,7 @@ import dataclasses
 import gc
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -67,7 +68,7 @@ def last_value(code, **scope):
 @pytest.mark.parametrize(
     ("data", "expected"),
     [
-        (did.datasets.castle(), ("l_homicide", "sid", "year", None, "post")),
+        (did.datasets.castle(), ("l_homicide", "sid", "year", "law_year", None)),
         (reference_data(), ("y", "id", "t", "g", None)),
         (reference_data("unbalanced").set_axis(list("abcdefhijklm"), axis=1), ("e", "a", "b", "c", None)),
         (reference_data("cross_sections"), ("y", None, "t", "g", None)),
@@ -187,10 +188,12 @@ def test_a_saved_workbench_reopens_as_it_was():
 
 def test_a_stored_save_file_of_format_1_opens_whole():
     stored = (FORMATS / "workbench-1.json").read_bytes()
-    assert json.loads(State.from_json(stored).to_json()) == json.loads(stored)
+    rewritten = re.sub(r'\s*"trim": null,', "", State.from_json(stored).to_json())  # a field that the file lacks
+    assert json.loads(rewritten) == json.loads(stored)
     shutil.copy(FORMATS / "workbench-1.json", "analysis.json")
     bench = did.workbench(save="analysis.json")
     assert bench.spec.comparison == "not_yet" and bench.result.table.event_time.max() == 2
+    assert not bench._session.tried_table().spec.str.contains("other data").any()
 
 
 @pytest.mark.parametrize(

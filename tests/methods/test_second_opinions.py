@@ -216,3 +216,9 @@ def test_the_detectable_trend_is_rejected_half_the_time_and_causes_the_stated_bi
     shift = (tilted.table.estimate - study.table.estimate)[leads]
     noncentrality = shift @ np.linalg.solve(study.covariance.to_numpy()[np.ix_(leads, leads)], shift)
     assert stats.ncx2.sf(stats.chi2.ppf(0.95, test.df), test.df, noncentrality) == pytest.approx(0.5, abs=0.02)
+
+
+def test_one_untreated_row_is_enough_to_impute_a_unit():
+    """R drops such units, as fixest's singletons. Here they are a whole cohort, whose effects are exact."""
+    data = random_panel(cohorts=(2, 4, 0), noise=0)
+    assert did.imputation(data, SPEC).overall.estimate == pytest.approx(data.effect[data.d == 1].mean())

@@ -149,7 +149,7 @@ def test_one_unit_cohorts_are_kept_and_explained(castle):
     result = did.design_based(*castle)
     assert result.overall.estimate == pytest.approx(did.twfe(*castle).overall.estimate)
     assert result.table.std_error.isna().tolist() == [True, False, False, False]
-    assert "2006, 2010" in result.notes[-1].text and "at random" in result.explain()
+    assert "2005, 2009" in result.notes[-1].text and "at random" in result.explain()
 
 
 @pytest.mark.parametrize("method", [did.twfe, did.imputation])

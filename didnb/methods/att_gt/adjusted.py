@@ -11,20 +11,17 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Array, Index, Mask, Matrix, Vector
+from didnb.arrays import Array, Index, Matrix, Vector
 from didnb.data.cautions import collinear
 from didnb.data.panel import Panel
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.methods.att_gt.cells import Cells
 from didnb.methods.att_gt.comparison import Comparison
+from didnb.methods.att_gt.overlap import Overlap
 from didnb.methods.att_gt.samples import Basis, Block, Group, Sample, covariate_basis, is_paired
 from didnb.methods.att_gt.solution import NotIdentified, Solution, nobody_seen
 from didnb.notes import Note, quoted
 from didnb.progress import tracked
-
-EXTREME_SCORE = 0.995
-DOMINANT_SHARE = 0.25
-FAR = 3  # standard deviations
 
 
 def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
@@ -33,7 +30,7 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     value = np.zeros(len(cells))
     reasons: dict[int, str] = {}
     fitted: list[tuple[Group, Comparison]] = []
-    poor_overlap, redundant = np.zeros(panel.n_units, dtype=bool), set()
+    overlap, redundant = Overlap(panel), set()
     for group in tracked(group_cells(panel, cells), "Fitting cells"):
         treated, controls = everyone.waves(group, treated=True), everyone.waves(group, treated=False)
         try:
@@ -43,7 +40,7 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
             continue
         fitted.append((group, comparison))
         value[group.cells] = comparison.value
-        _mark_poor_overlap(poor_overlap, comparison, treated, controls)
+        overlap.inspect(comparison, treated, controls)
         if comparison.redundant.size:
             redundant.update(basis.blame(comparison.redundant))
 
@@ -51,7 +48,8 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     loading = csr_array((np.ones(len(live)), (live, n_cohorts + live)), shape=(len(cells), n_cohorts + len(cells)))
     influence = partial(_influence, panel, basis.x, fitted)
     blocks = cluster_sums(influence, panel.cohort_of, panel.cluster_of, width=len(cells), least=1024)
-    return Solution(value, loading, blocks, reasons, list(_notes(panel, basis, redundant, poor_overlap)))
+    notes = [*_covariate_notes(basis, redundant), *overlap.notes()]
+    return Solution(value, loading, blocks, partial(_row_weights, panel, everyone, fitted), reasons, notes)
 
 
 def group_cells(panel: Panel, cells: Cells) -> list[Group]:
@@ -127,38 +125,23 @@ def _influence(
     yield units, columns, influence
 
 
-def _mark_poor_overlap(
-    poor: Mask, comparison: Comparison, treated: Sequence[Sample], controls: Sequence[Sample]
-) -> None:
-    if comparison.score is None:
-        # The squared Mahalanobis distance from the comparison units to the cohort's mean.
-        if any(
-            mean.lever is not None and mean.lever @ comparison.target * mean.total > FAR**2
-            for mean in comparison.controls
-        ):
-            for sample in treated:
-                poor[sample.at] = True
-        return
-    extreme = EXTREME_SCORE / (1 - EXTREME_SCORE)
-    for sample in treated:
-        poor[sample.at] |= comparison.score.odds(sample) > extreme
-    for sample, mean in zip(controls, comparison.controls, strict=True):
-        odds = comparison.score.odds(sample)
-        inflated = odds > 5 * mean.total / sample.w.sum()
-        poor[sample.at] |= (odds > extreme) | (inflated & (odds * sample.w > DOMINANT_SHARE * mean.total))
+def _row_weights(
+    panel: Panel, everyone: Block, fitted: Sequence[tuple[Group, Comparison]]
+) -> Iterator[tuple[Index, Index, Vector]]:
+    """A sample of changes gives its weights to the cell's period, and their negatives to its base period."""
+    row_of = panel.row_numbers()
+    for group, comparison in fitted:
+        for treated in (True, False):
+            for wave, sample in enumerate(everyone.waves(group, treated)):
+                weight = comparison.row_weights(sample, treated, wave)
+                ends = [(group.periods, weight), (group.bases, -weight if everyone.paired else weight)]
+                for periods, signed in ends if everyone.paired else [ends[wave]]:
+                    rows = np.concatenate([row_of[period, sample.at] for period in periods])
+                    yield np.repeat(len(panel.cohorts) + group.cells, len(weight)), rows, np.tile(signed, len(periods))
 
 
-def _notes(panel: Panel, basis: Basis, redundant: set[str], poor_overlap: Mask) -> Iterator[Note]:
+def _covariate_notes(basis: Basis, redundant: set[str]) -> Iterator[Note]:
     yield from collinear(basis.dropped, "the intercept and the covariates before it")
     if redundant:
         text = f"In some cells, {quoted(sorted(redundant))} is constant or collinear, and so is not used there."
         yield Note(text, "covariates", len(redundant))
-    if len(units := np.flatnonzero(poor_overlap)):
-        scored = f"a propensity score above {EXTREME_SCORE}, or over {DOMINANT_SHARE:.0%} of a cell's comparison weight"
-        far = f"the regression extrapolates over {FAR} standard deviations from the comparison units' covariates"
-        yield panel.note(
-            f"Overlap is poor for {panel.listed(units)}: {far if panel.spec.estimator == 'reg' else scored}. Nothing "
-            "is trimmed, since that would change what is estimated. `did.balance` shows the overlap.",
-            "covariates",
-            units,
-        )

@@ -92,10 +92,13 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
 
     if kind == "cohort":  # equations 3.7 and 3.11
         rows = chosen.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
-        overall, columns = rows.by_size(0 * keys, fit.sizes[keys], keys), {"cohort": panel.labels_of(keys)}
+        overall, columns = rows.by_size(0 * keys, fit.sizes[keys], fit.size_at(keys)), {"cohort": panel.labels_of(keys)}
         averaged = f"Averaged over the {treated}"
     elif kind == "event":  # 3.4, 3.6, 3.12 and 3.13
-        rows, after = chosen.by_size(row, fit.sizes[cohort], cohort), (keys >= 0) / max((keys >= 0).sum(), 1)
+        rows, after = (
+            chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort)),
+            (keys >= 0) / max((keys >= 0).sum(), 1),
+        )
         overall, columns = rows.fixed(after[None, :]), {"event_time": whole_if_possible(keys)}
         averaged = f"Averaged over event times, for the {treated}"
         extra = _event_fields(fit, window, np.bincount(row, ~cells.is_reference[used]) == 0, after, counts)
@@ -103,10 +106,10 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
         if not after.any():
             overall.estimates.value[:] = np.nan
     elif kind == "simple":  # 3.10
-        rows = overall = chosen.by_size(row, fit.sizes[cohort], cohort)
+        rows = overall = chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort))
         columns, averaged = {}, f"Averaged over every treated period of the {treated}"
     else:  # 3.8, 3.9 and 3.12
-        rows, columns = chosen.by_size(row, fit.sizes[cohort], cohort), {"time": panel.period_labels[keys]}
+        rows, columns = chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort)), {"time": panel.period_labels[keys]}
         overall = rows.fixed(np.full((1, len(keys)), 1 / len(keys) if kind == "calendar" else 1.0))
         rows = rows if kind == "calendar" else rows.fixed(np.tri(len(keys)))
         averaged = (
@@ -136,7 +139,8 @@ def event_study(fit: Fit, window: Window) -> EventStudy:
 
 def cell_weights(fit: Fit, by_row: Sparse, overall: Sparse) -> CellWeights:
     keys = pd.DataFrame(cell_keys(fit.panel, fit.cells.cohort, fit.cells.period))
-    return CellWeights(keys, fit.estimates, fit.sizes[fit.cells.cohort], fit.cells.cohort, by_row, overall)
+    cohort = fit.cells.cohort
+    return CellWeights(keys, fit.estimates, fit.sizes[cohort], fit.size_at(cohort), by_row, overall)
 
 
 def _event_fields(fit: Fit, window: Window, is_reference: Mask, after: Matrix, counts: Index) -> dict[str, Any]:

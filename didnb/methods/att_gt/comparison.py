@@ -12,7 +12,7 @@ the cell's period less the same in its base period (Appendix B).
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,7 +42,7 @@ class AdjustedMean:
     def fit(
         cls, sample: Sample, target: Vector, inverse_gram: Matrix | None, score: Propensity | None
     ) -> "AdjustedMean":
-        weight = sample.w if score is None else sample.w * score.odds(sample)
+        weight = sample.w if score is None else sample.w * score.kept_odds(sample)
         total = float(weight.sum())
         weight = weight / total
         # Only sums of the residuals are needed here, so the residuals themselves are not formed.
@@ -60,9 +60,17 @@ class AdjustedMean:
                 tilt -= slopes @ cross(x, x, pull)
         return cls(fitted + residual_mean, total, residual_mean, slopes, lever, tilt)
 
+    def _omega(self, sample: Sample, score: Propensity | None) -> Vector:
+        return (sample.w if score is None else sample.w * score.kept_odds(sample)) / self.total
+
+    def row_weights(self, sample: Sample, score: Propensity | None) -> Vector:
+        """∂m/∂y for each row: ω, plus its pull on m through β."""
+        omega = self._omega(sample, score)
+        return omega if self.lever is None else omega + sample.w * (self.lever @ sample.x)
+
     def influence(self, sample: Sample, score: Propensity | None) -> Matrix:
         """Outcomes × rows, for rows of the sample that was averaged."""
-        weight = (sample.w if score is None else sample.w * score.odds(sample)) / self.total
+        weight = self._omega(sample, score)
         if self.slopes is None or self.lever is None:
             return np.asarray((sample.y - self.residual_mean[:, None]) * weight)
         influence = sample.y - self.slopes @ sample.x
@@ -104,11 +112,14 @@ class Comparison:
         score = None
         if adjusts and spec.estimator != "reg":
             score = fit_propensity(treated, controls, basis, LINKS[spec.link], start)
+            score = replace(score, trim=spec.trim)
             if min(float(s.w @ score.odds(s)) for s in controls) < 1e-8 * cohort[0, 0]:
                 raise NotIdentified(
                     "in one period, no comparison units resemble the cohort in {}",
                     score.coefficients[:, None],
                 )
+            if min(float(s.w @ score.kept_odds(s)) for s in controls) < 1e-8 * cohort[0, 0]:
+                raise NotIdentified(f"`trim={spec.trim}` leaves no comparison units that resemble the cohort")
         return cls(
             [AdjustedMean.fit(s, target, inverse, None) for s, inverse in zip(treated, on_treated, strict=True)],
             [AdjustedMean.fit(s, target, inverse, score) for s, inverse in zip(controls, on_controls, strict=True)],
@@ -138,6 +149,11 @@ class Comparison:
     @cached_property
     def _tilt(self) -> Matrix:
         return self._difference(lambda mean: mean.tilt)
+
+    def row_weights(self, sample: Sample, treated: bool, wave: int) -> Vector:
+        """The weight of each row's outcome in the estimate, given the covariates."""
+        mean = (self.treated if treated else self.controls)[wave]
+        return SIGNS[not treated] * SIGNS[wave] * mean.row_weights(sample, None if treated else self.score)
 
     def influence(self, sample: Sample, treated: bool, wave: int) -> Matrix:
         """Cells × rows: what each row adds to the error of the estimate (equation 4.4, over n)."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import diags_array
 
-from didnb.arrays import Label, Mask, Vector
+from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data.cautions import small_samples, unused, varying_inputs
 from didnb.data.panel import Panel
 from didnb.errors import DidError
@@ -16,9 +16,12 @@ from didnb.inference.multipliers import Multipliers
 from didnb.inference.noise import Noise
 from didnb.methods.att_gt import plain
 from didnb.methods.att_gt.adjusted import solve_adjusted
+from didnb.methods.att_gt.borrowing import small_sample_noise
 from didnb.methods.att_gt.cells import Cells, plan_cells
 from didnb.methods.att_gt.samples import is_paired
+from didnb.methods.att_gt.solution import Solution
 from didnb.methods.common import find_label, no_variation, rounding_floor
+from didnb.methods.small_sample import borrowing
 from didnb.notes import Note, counted, show, some
 
 
@@ -40,6 +43,10 @@ class Fit:
     def sizes(self) -> Vector:
         return np.add.reduceat(self.panel.unit_weight, self.panel.bounds[:-1])
 
+    def size_at(self, cohorts: Index) -> Index | None:
+        """The basic quantities that are these cohorts' sizes; None where the target takes the sample's as given."""
+        return None if self.panel.spec.inference == "small_sample" else cohorts
+
     @property
     def span(self) -> Vector:
         """The time from each cell's base period to its own."""
@@ -58,10 +65,9 @@ class Fit:
 
 def fit_cells(panel: Panel) -> Fit:
     spec, cells = panel.spec, plan_cells(panel)
-    notes = [*panel.notes, *small_samples(panel), *_choices_not_used(panel), *_changing_inputs(panel)]
-    value, loading, blocks, reasons, model_notes = (plain.solve_plain if plain.applies(panel) else solve_adjusted)(
-        panel, cells
-    )
+    notes = [*panel.notes, *small_samples(panel, mended=True), *_choices_not_used(panel), *_changing_inputs(panel)]
+    solution = (plain.solve_plain if plain.applies(panel) else solve_adjusted)(panel, cells)
+    value, loading, reasons = solution.value, solution.loading, solution.reasons
     failed = np.isin(np.arange(len(cells)), list(reasons))
     # A reference period means nothing in a cohort that has no estimate.
     for k in np.flatnonzero(cells.is_reference & ~np.isin(cells.cohort, cells.cohort[~failed & ~cells.is_reference])):
@@ -69,7 +75,7 @@ def fit_cells(panel: Panel) -> Fit:
             True,
             reasons[int(np.flatnonzero(failed & (cells.cohort == cells.cohort[k]))[0])],
         )
-    notes += [*model_notes, *_failures(panel, cells, reasons)]
+    notes += [*solution.notes, *_failures(panel, cells, reasons)]
     if failed.all():
         told = [note.text for note in (*_failures(panel, cells, reasons), *(n for n in notes if n.changes_sample))]
         raise DidError(
@@ -78,21 +84,29 @@ def fit_cells(panel: Panel) -> Fit:
         )
     if failed.any():
         value[failed], loading = np.nan, (diags_array((~failed).astype(float)) @ loading).tocsr()
-    multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
-    noise = Noise.accumulate(blocks, loading.shape[1], rounding_floor(panel), multipliers)
-    estimates = Estimates(value, loading, noise, spec.level, spec.seed)
+    estimates = Estimates(value, loading, _noise(panel, solution), spec.level, spec.seed)
     notes += no_variation(estimates, cells.is_reference, "cell")
     return Fit(panel, cells, estimates, reasons, tuple(notes))
+
+
+def _noise(panel: Panel, solution: Solution) -> Noise:
+    spec, floor = panel.spec, rounding_floor(panel)
+    if parties := borrowing(panel):
+        return small_sample_noise(parties, solution, floor)
+    multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
+    return Noise.accumulate(solution.blocks, solution.loading.shape[1], floor, multipliers)
 
 
 def _choices_not_used(panel: Panel) -> Iterator[Note]:
     spec = panel.spec
     if spec.inference == "analytic":
-        yield from unused(spec, ("draws", "multiplier"), 'it applies to `inference="bootstrap"`')
+        yield from unused(spec, ("draws",), "analytic standard errors need no draws")
+    if spec.inference != "bootstrap":
+        yield from unused(spec, ("multiplier",), 'it applies to `inference="bootstrap"`')
     if spec.covariates is None:
-        yield from unused(spec, ("estimator", "link"), "without covariates, all the estimators are the same")
+        yield from unused(spec, ("estimator", "link", "trim"), "without covariates, all the estimators are the same")
     elif spec.estimator == "reg":
-        yield from unused(spec, ("link",), "outcome regression has no propensity score")
+        yield from unused(spec, ("link", "trim"), "outcome regression has no propensity score")
     if spec.unit is None:
         yield from unused(spec, ("unbalanced",), "the data are repeated cross-sections")
     elif panel.is_balanced:

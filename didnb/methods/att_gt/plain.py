@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Matrix
+from didnb.arrays import Index, Matrix, Vector
 from didnb.data.panel import Panel
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.methods.att_gt.cells import Cells
@@ -77,5 +77,10 @@ def solve_plain(panel: Panel, cells: Cells) -> Solution:
         for run in runs:
             yield run, *of_cohort(int(panel.cohort_of[run][0]), run)
 
+    def row_weights() -> Iterator[tuple[Index, Index, Vector]]:
+        unit, period = panel.long_index()
+        cell = (panel.cohort_of[unit], period)
+        yield mean_at[cell], np.arange(len(unit)), panel.long(panel.weight) / weight[cell]
+
     blocks = cluster_sums(influence, panel.cohort_of, panel.cluster_of, width=2 * n_periods)
-    return Solution(value, loading, blocks, reasons)
+    return Solution(value, loading, blocks, row_weights, reasons)

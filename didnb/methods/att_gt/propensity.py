@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from didnb.arrays import Matrix, Vector
+from didnb.arrays import Mask, Matrix, Vector
 from didnb.inference.linear import cross
 from didnb.methods.att_gt.samples import Sample
 from didnb.methods.att_gt.solution import NotIdentified
@@ -68,16 +68,27 @@ class Probit(Logit):
 LINKS = {"logit": Logit, "probit": Probit}
 
 
+def is_trimmed(odds: Vector, trim: float | None) -> Mask:
+    """Which comparison units with these odds have a score of `trim` or more."""
+    return odds >= (np.inf if trim is None else trim / (1 - trim))
+
+
 @dataclass(frozen=True)
 class Propensity:
     link: type[Logit]
     coefficients: Vector
     inverse_information: Matrix
     regular: bool  # False if some comparison units' scores tend to zero, so that the coefficients diverge
+    trim: float | None = None
 
     def odds(self, sample: Sample) -> Vector:
         """p(X) / (1 - p(X)), which reweights comparison units to look like the cohort (equation 4.3)."""
         return self.link.odds(self.coefficients @ sample.x)
+
+    def kept_odds(self, sample: Sample) -> Vector:
+        """The odds of comparison units, and zero for those that are trimmed."""
+        odds = self.odds(sample)
+        return odds if self.trim is None else odds * ~is_trimmed(odds, self.trim)
 
     def log_odds_slope(self, sample: Sample) -> Vector | float:
         return 1.0 if self.link is Logit else self.link.log_odds_slope(self.coefficients @ sample.x)

@@ -26,7 +26,8 @@ from didnb.methods.event_study import EventStudy
 from didnb.methods.pretest import Pretest
 from didnb.methods.result import Result
 from didnb.methods.truth import true_at
-from didnb.methods.wording import att_gt_setting, effect_headline, effect_sentence
+from didnb.methods.wording import att_gt_setting, effect_headline, effect_sentence, inference_words
+from didnb.notes import trusted
 from didnb.spec import Spec, SpecFields, resolve
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class AttGT(Result):
             pooled = event_study(fit, Window()).pretest(min_event)
             reason = test.reason + (f"; and in the event study, {pooled.reason}" if pooled.reason else "")
             test, tested = (
-                Wald(pooled.statistic, pooled.df, pooled.p_value, reason, pooled.detectable_trend),
+                Wald(pooled.statistic, pooled.df, pooled.p_value, reason, pooled.detectable_trend, pooled._null),
                 "event-study leads",
             )
         bias = 0.0 if self._by_cohort is None else float((self._by_cohort._cell_weights().overall @ fit.span)[0])
@@ -131,17 +132,17 @@ class AttGT(Result):
         averaged = "" if self._by_cohort is None else self._by_cohort._averaged
         finding = effect_sentence(averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption)
         effects = self._table[self._table.event_time >= 0].dropna(subset="band_low")
-        if len(effects):
+        if len(effects) and trusted(self.notes):
             clear = f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
             finding += f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
-        return [finding, *self._pretest._explain()]
+        return [finding, inference_words(self.spec, self.notes, self._fit.estimates), *self._pretest._explain()]
 
     def _page(self) -> Page:
         return Page(
             f"Effect on {self.spec.outcome} by cohort and period",
             att_gt_setting(self._fit.panel).subtitle,
             [cell_grid(self._fit, self._table), *self._folded()],
-            effect_headline(OVERALL["cohort"], self.overall, self.spec.level) + self._pretest._headlines(),
+            effect_headline(OVERALL["cohort"], self.overall, self.spec.level, self.notes) + self._pretest._headlines(),
             self.notes,
         )
 

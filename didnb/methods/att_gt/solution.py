@@ -1,6 +1,6 @@
 """What either way of computing the cells hands back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from didnb.arrays import Index, Matrix, Sparse, Vector
@@ -12,11 +12,13 @@ class Solution(NamedTuple):
     """The cells' errors are `loading` times those of some basic quantities, whose influence `blocks` yields.
 
     The first basic quantities are always the cohorts' total weights, which aggregations need.
+    `row_weights()` yields (quantity, row, weight): given the covariates, the others are those sums of outcomes.
     """
 
     value: Vector
     loading: Sparse
     blocks: Iterator[tuple[Index, Matrix]]
+    row_weights: Callable[[], Iterator[tuple[Index, Index, Vector]]]
     reasons: dict[int, str]  # why a cell has no estimate
     notes: Sequence[Note] = ()
 

@@ -17,7 +17,7 @@ from didnb.methods.att_gt.engine import Fit
 from didnb.methods.att_gt.samples import Block as Units
 from didnb.methods.att_gt.samples import Sample, is_paired
 from didnb.methods.result import Result
-from didnb.methods.wording import att_gt_setting, effect_headline
+from didnb.methods.wording import att_gt_setting, effect_headline, inference_words
 from didnb.notes import counted, show, some
 
 if TYPE_CHECKING:
@@ -126,11 +126,12 @@ class Cell(Result):
             story,
             "This is a lead: if trends are parallel, it differs from zero only by chance."
             * bool(fit.cells.is_lead[self._index]),
+            inference_words(self.spec, (), fit.estimates),
         ]
 
     def _page(self) -> Page:
         cohort, base, period = self._names
-        headlines = effect_headline("Estimate", self.overall, self.spec.level)
+        headlines = effect_headline("Estimate", self.overall, self.spec.level, self.notes)
         if self.spec.covariates and headlines:
             headlines.append(
                 Headline("Of which covariates", format_for([self.overall.estimate, self.adjustment])(self.adjustment))

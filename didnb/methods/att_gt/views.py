@@ -11,7 +11,7 @@ from didnb.display.page import Grid
 from didnb.errors import DidError
 from didnb.methods.att_gt.engine import Fit
 from didnb.methods.wording import base_period_words
-from didnb.notes import counted, show
+from didnb.notes import counted, show, trusted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +36,7 @@ def cell_grid(fit: Fit, table: pd.DataFrame) -> Grid:
         k = int(position[i, j])
         estimate, error, low, high = map(number, numbers[k])
         found = f"{estimate} (std. error {error}; {level} band {low} to {high})" if error else estimate
+        found = found if marks else estimate
         found = (
             f"no estimate, since {fit.reasons[k]}"
             if k in fit.reasons
@@ -45,17 +46,19 @@ def cell_grid(fit: Fit, table: pd.DataFrame) -> Grid:
         )
         return f"Cohort {rows[i]} in {columns[j]}, event time {signed(float(cells.event_time[k]))}: {found}"
 
+    marks = trusted(fit.notes) and bool(table.band_low.notna().any())
+    key = f"* marks where the {level} simultaneous band excludes zero. " * marks
     wordy = np.flatnonzero(cells.is_reference | ~fit.estimated)
     return Grid(
         rows,
         columns,
         laid_out(np.where(cells.is_reference, np.nan, fit.estimates.value), np.nan),
         treated=panel.treated[:-1],
-        caption=f"Effects lie to the right of the stepped line, and leads to its left. * marks where the {level} "
-        f"simultaneous band excludes zero. {base_period_words(panel.spec)}",
+        caption=f"Effects lie to the right of the stepped line, and leads to its left. {key}"
+        f"{base_period_words(panel.spec)}",
         quantity=f"Effect on {panel.spec.outcome}",
         faint=laid_out(cells.is_lead, False),
-        marked=laid_out(((table.band_low > 0) | (table.band_high < 0)).to_numpy(), False),
+        marked=laid_out(((table.band_low > 0) | (table.band_high < 0)).to_numpy() & marks, False),
         words={(int(cells.cohort[k]), int(cells.period[k])): "ref." if fit.estimated[k] else "n/a" for k in wordy},
         describe=describe,
         row_details=[f"{size:,}" for size in panel.sizes[:-1]],

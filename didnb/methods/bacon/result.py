@@ -50,7 +50,7 @@ def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) 
     adjusted = model.adjusts(regression)
     parts = with_covariates(groups, model) if adjusted else two_by_twos(groups)
     _require_adding_up(parts, float(coefficient.value[0]), panel)
-    notes += [*model.notes(regression), *small_samples(panel, by_cohort=False)]
+    notes += [*model.notes(regression), *small_samples(panel, by_cohort=False, mended=True)]
     warn_of_changes(notes)
     order = parts.kind.map(list(KINDS).index).argsort(kind="stable")
     return Bacon(
@@ -166,7 +166,7 @@ class Bacon(Result):
 
     def _page(self) -> Page:
         kinds = self.by_kind
-        headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level)
+        headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level, self.notes)
         if "between" not in set(kinds.kind):
             share = kinds.weight[kinds.kind.isin(ALREADY_TREATED)].sum()
             headlines.append(Headline("Already-treated controls", f"{share:.1%}", "of the weight"))

@@ -58,7 +58,7 @@ def _notes(spec: Spec, panel: Panel, assignment: Assignment, labels: tuple[Label
         ("cluster",),
         "each unit is taken to draw its own date. If clusters adopt together, average the data by cluster first",
     )
-    fields = ("comparison", "anticipation", "base_period", "estimator", "link", "inference", "multiplier")
+    fields = ("comparison", "anticipation", "base_period", "estimator", "link", "trim", "inference", "multiplier")
     yield from unused(spec, fields, "the design-based analysis has no such choice")
     if len(single := np.flatnonzero(assignment.sizes == 1)):
         units = np.flatnonzero(np.isin(assignment.date, single))

@@ -174,7 +174,7 @@ class DesignBased(Result):
 
     @property
     def _subtitle(self) -> str:
-        return Setting("Athey and Imbens (2018)", sample_details(self._panel)).subtitle
+        return Setting("Athey and Imbens (2018)", sample_details(self._panel, honours=())).subtitle
 
     def _tabulate(self) -> pd.DataFrame:
         table = pd.DataFrame({"variance": list(VARIANCES)} | self._estimates.columns()).drop(
@@ -226,7 +226,9 @@ class DesignBased(Result):
             self._grid(),
             Text(self.explain(), "In words", folded=True),
         ]
-        headlines = effect_headline("TWFE coefficient, with the design variance", self.overall, self.spec.level)
+        headlines = effect_headline(
+            "TWFE coefficient, with the design variance", self.overall, self.spec.level, self.notes
+        )
         return Page(f"Design-based analysis of {self.spec.outcome}", self._subtitle, blocks, headlines, self.notes)
 
     def plot(self, ax: "Axes | None" = None, kind: str = "variances", truth: Frame | None = None) -> Any:

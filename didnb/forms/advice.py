@@ -1,0 +1,93 @@
+"""What the data say about a spec's choices: what to preselect, and what to ask. It knows no widget."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from didnb.data.build import build_panel
+from didnb.data.cautions import shortage
+from didnb.errors import DidError
+from didnb.forms.guess import Columns
+from didnb.notes import counted, show
+from didnb.spec import Spec
+
+PRESELECTED = ("comparison", "inference")
+
+
+class Choice(NamedTuple):
+    value: str
+    why: str
+
+
+class Question(NamedTuple):
+    """`answers` maps each button's label to the fields that it sets."""
+
+    text: str
+    answers: dict[str, dict[str, Any]]
+
+
+def preselections(frame: pd.DataFrame, spec: Spec) -> dict[str, Choice]:
+    """The fields of `PRESELECTED` whose defaults serve this design badly."""
+    try:
+        panel = build_panel(frame, spec.replace(comparison="never", covariates=None))
+    except DidError:
+        return {}  # the form shows this error when it estimates
+    found = {}
+    if any(note.field == "comparison" and note.changes_sample for note in panel.notes):
+        alone = counted(int(panel.sizes[-1]), panel.noun)
+        found["comparison"] = Choice(
+            "not_yet",
+            f"Not-yet-treated units are preselected for comparison. None are never treated, so otherwise the last "
+            f"cohort's {alone} would stand in for everyone.",
+        )
+    if lacking := shortage(panel):
+        found["inference"] = Choice(
+            "small_sample",
+            f"Small-sample standard errors are preselected. {lacking}, so analytic intervals would be too narrow.",
+        )
+    return found
+
+
+def cluster_question(columns: Columns, spec: Spec) -> Question | None:
+    if spec.cluster is not None or (name := columns.assigned_by(spec)) is None:
+        return None
+    members = f"`{spec.unit}` in a `{name}` adopts" if spec.unit else f"row in a `{name}` adopts"
+    return Question(
+        f"Every {members} on the same date. If they also share shocks, errors that are not clustered by `{name}` "
+        "are too small.",
+        {f"Cluster by {name}": {"cluster": name}},
+    )
+
+
+def dating_question(frame: pd.DataFrame, columns: Columns, spec: Spec) -> Question | None:
+    """If the data have both a cohort column and an indicator, and they date adoption differently."""
+    cohort, indicator = columns.timing(spec.unit, spec.time)
+    cohort, indicator = spec.cohort or cohort, spec.treatment or indicator
+    if cohort is None or indicator is None:
+        return None
+    try:
+        both = Spec(
+            outcome=indicator, unit=spec.unit, time=spec.time, cohort=cohort, never=spec.never, unbalanced="pool"
+        )
+        panel = build_panel(frame, both, clean=False)
+    except DidError:
+        return None
+    by_cohort = panel.treated[panel.cohort_of].T
+    differs = (by_cohort != (panel.outcome > 0)) & panel.seen_in(slice(None))
+    if not len(units := np.flatnonzero(differs.any(axis=0))):
+        return None
+    period = int(differs[:, units[0]].argmax())
+    treated = bool(by_cohort[period, units[0]])
+    example = (
+        f"{panel.named(units[:1])[0]} is {'' if treated else 'not '}treated in "
+        f"{show(panel.period_labels[period])} by `{cohort}`, but its `{indicator}` is {int(not treated)}"
+    )
+    return Question(
+        f"`{cohort}` and `{indicator}` disagree on when {counted(len(units), 'unit')} adopt: `{spec.unit}` {example}. "
+        "Which marks the first period that the treatment could affect?",
+        {
+            f"Use {cohort}": {"cohort": cohort, "treatment": None},
+            f"Use {indicator}": {"cohort": None, "treatment": indicator},
+        },
+    )
