@@ -4,32 +4,34 @@ A form builds a `Spec`; any method turns data and a `Spec` into a result; a resu
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from didnb import datasets
 from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning
-from didnb.methods.att_gt.result import att_gt
-from didnb.methods.event_study import EventStudy
+from didnb.methods.att_gt import att_gt
+from didnb.pickles import serve_old_paths
+from didnb.results.event_study import EventStudy
 from didnb.spec import Spec
 from didnb.version import __version__
 
 if TYPE_CHECKING:
     from didnb import lessons
+    from didnb.analysis.report import report
+    from didnb.checks.bacon import bacon
+    from didnb.checks.balance import balance
+    from didnb.checks.compare import compare
+    from didnb.checks.conditional_pretest import conditional_pretest
+    from didnb.checks.describe import describe
+    from didnb.checks.sensitivity import sensitivity
+    from didnb.checks.twfe_weights import twfe_weights
     from didnb.forms.spec_form import spec_form
     from didnb.forms.workbench import workbench
-    from didnb.methods.bacon.result import bacon
-    from didnb.methods.balance import balance
-    from didnb.methods.compare import compare
-    from didnb.methods.conditional_pretest import conditional_pretest
-    from didnb.methods.describe import describe
-    from didnb.methods.design.fit import design_based
+    from didnb.methods.design_based import design_based
     from didnb.methods.imputation import imputation
-    from didnb.methods.sensitivity import sensitivity
     from didnb.methods.sun_abraham import sun_abraham
     from didnb.methods.twfe import twfe
-    from didnb.methods.twfe_weights import twfe_weights
-    from didnb.reporting import report
     from didnb.simulation import simulate
 
 __all__ = [
@@ -60,31 +62,25 @@ __all__ = [
 ]
 
 # Loaded when first used, so that `import didnb` waits for neither widgets nor the slower parts of scipy.
+# A method or a check needs no entry here, since its module has its name.
 _ON_FIRST_USE = {
-    "bacon": "didnb.methods.bacon.result",
-    "balance": "didnb.methods.balance",
-    "compare": "didnb.methods.compare",
-    "conditional_pretest": "didnb.methods.conditional_pretest",
-    "describe": "didnb.methods.describe",
-    "design_based": "didnb.methods.design.fit",
-    "imputation": "didnb.methods.imputation",
-    "report": "didnb.reporting",
-    "sensitivity": "didnb.methods.sensitivity",
+    "report": "didnb.analysis.report",
     "simulate": "didnb.simulation",
     "spec_form": "didnb.forms.spec_form",
-    "sun_abraham": "didnb.methods.sun_abraham",
-    "twfe": "didnb.methods.twfe",
-    "twfe_weights": "didnb.methods.twfe_weights",
     "workbench": "didnb.forms.workbench",
 }
+serve_old_paths()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _ON_FIRST_USE:
-        return getattr(import_module(_ON_FIRST_USE[name]), name)
+    if name not in __all__:
+        raise AttributeError(f"module 'didnb' has no attribute {name!r}")
     if name == "lessons":
         return import_module("didnb.lessons")
-    raise AttributeError(f"module 'didnb' has no attribute {name!r}")
+    check = f"didnb.checks.{name}"
+    return getattr(
+        import_module(_ON_FIRST_USE.get(name) or (check if find_spec(check) else f"didnb.methods.{name}")), name
+    )
 
 
 def __dir__() -> list[str]:

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from didnb import files
+from didnb.analysis.recipes import Runner
+from didnb.analysis.report import build_report
 from didnb.data.frames import as_frame
 from didnb.data.reading.files import read
 from didnb.errors import DidError
 from didnb.lessons.course import titles, write_lessons
-from didnb.recipes import Runner, call
-from didnb.reporting import build_report
 from didnb.spec import Spec
+from didnb.spec.calls import call
 from didnb.version import __version__
 
 FIRST = "00-start-here.ipynb"

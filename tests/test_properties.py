@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import didnb as did
+from didnb.analysis.catalogue import methods
 from tests.designs import SPEC, assert_same_numbers, random_panel
 
 SEEDS = st.integers(0, 10_000)
@@ -61,8 +62,7 @@ def test_rescaling_covariates_and_weights_changes_nothing(seed, choices, power, 
     )
 
 
-METHODS = ["att_gt", "describe", "twfe", "bacon", "balance", "conditional_pretest", "twfe_weights", "design_based"]
-METHODS += ["sun_abraham", "imputation", "compare"]
+METHODS = [name for name, (method, _) in methods().items() if "event study" not in method.needs]
 JUNK = st.sampled_from(
     [None, np.nan, np.inf, -1, 0, 1, 2.5, 1e300, "", "a", "2007Q1", True, pd.Timestamp("2020-01-01"), (1, 2)]
 )

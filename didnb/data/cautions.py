@@ -1,7 +1,7 @@
-"""Notes on what makes a sample's results doubtful, and on choices that a method cannot use."""
+"""Notes and refusals on what makes a sample's results doubtful, and on choices that a method cannot use."""
 
 import dataclasses
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -17,6 +17,7 @@ from didnb.spec import Spec
 SMALL_COHORT = 75  # 95% bands cover about 92% with cohorts of 50, and 94% with 100: see docs/validation.md
 FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
+INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
 
 
 def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) -> Iterator[Note]:
@@ -104,7 +105,19 @@ def unused(spec: Spec, fields: Iterable[str], why: str) -> Iterator[Note]:
 def warn_of_changes(notes: Iterable[Note]) -> None:
     """Raise one `DidWarning` for all the notes that changed the sample, at the user's own line."""
     if changes := [note.text for note in notes if note.changes_sample]:
-        level, frame = 1, sys._getframe()
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith("didnb."):
+        level, frame = 1, inspect.currentframe()
+        while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("didnb."):
             level, frame = level + 1, frame.f_back
         warnings.warn(" ".join(changes), DidWarning, stacklevel=level)
+
+
+def require_balanced(panel: Panel, what: str) -> None:
+    """`what` begins the message, as in "The decomposition adds up"."""
+    if panel.period_of is not None:
+        raise DidError(f"{what} only in a balanced panel, so it needs `unit`. {INSTEAD}", "unit")
+    if panel.seen is not None:
+        incomplete = panel.listed(np.flatnonzero(~panel.seen.all(axis=0)))
+        remedy = 'Set `unbalanced="drop"` to leave them out.'
+        raise DidError(
+            f"{what} only in a balanced panel, and {incomplete} lack some periods. {remedy} {INSTEAD}", "unbalanced"
+        )

@@ -100,6 +100,19 @@ class Panel:
         return self.event_time >= 0
 
     @property
+    def last_unaffected(self) -> Mask:
+        """Cohorts × periods: each treated cohort's last period before adoption and anticipation."""
+        unaffected = self.event_time < -self.spec.anticipation
+        is_last = np.arange(len(self.times)) == unaffected.sum(axis=1, keepdims=True) - 1
+        return np.asarray(is_last & np.isfinite(self.event_time))
+
+    @property
+    def rounding_floor(self) -> float:
+        """A standard error below this is rounding error, not sampling error."""
+        low, high = float(self.outcome.min()), float(self.outcome.max())
+        return 1e-14 * max(high, -low) + 1e-12 * (high - low)
+
+    @property
     def seen_weight(self) -> Matrix:
         """The weight of each entry of `outcome`, and zero where it is not seen."""
         return np.broadcast_to(self.weight, self.outcome.shape) if self.seen is None else self.weight * self.seen

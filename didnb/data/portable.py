@@ -6,12 +6,12 @@ import pandas as pd
 
 from didnb.data.frames import find_column
 from didnb.spec import Spec
-from didnb.spec.code import literal
+from didnb.spec.code import columns_used, literal
 
 
 def as_csv(frame: pd.DataFrame, spec: Spec) -> tuple[bytes, dict[str, Any], str]:
     """CSV, the keywords with which `read` reads it, and lines of code that restore the categories in `data`."""
-    used = frame[list(dict.fromkeys(find_column(frame, name, "data").name for name in spec._columns()))]
+    used = frame[list(dict.fromkeys(find_column(frame, name, "data").name for name in columns_used(spec)))]
     repair = ""
     for name, column in used.items():
         if isinstance(column.dtype, pd.CategoricalDtype):

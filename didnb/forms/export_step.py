@@ -6,16 +6,18 @@ from functools import partial
 
 import ipywidgets as widgets
 
+from didnb.analysis.catalogue import menu
+from didnb.analysis.recipes import script
 from didnb.display.html import page_html
 from didnb.display.numbers import format_for
 from didnb.errors import DidError
 from didnb.forms import exports
-from didnb.forms.catalogue import EVERYTHING
 from didnb.forms.controls import button, code_html, dropdown, message, row, styled
 from didnb.forms.session import Session
 from didnb.forms.view import Copy, View
-from didnb.recipes import Recipe, script
+from didnb.results.result import page_of
 from didnb.spec import Spec
+from didnb.spec.calls import Recipe
 
 TABLES = {"CSV": "csv", "Excel": "xlsx", "LaTeX": "tex"}
 FIGURES = {"PNG": "png", "SVG": "svg", "PDF": "pdf"}
@@ -36,7 +38,8 @@ class ExportStep(widgets.VBox):  # type: ignore[misc]
         working: Working,
     ) -> None:
         self._session, self._spec, self._recipe, self._restore, self._working = session, spec, recipe, restore, working
-        self.which = styled(dropdown("Result", [(entry.title, name) for name, entry in EVERYTHING.items()]), "long")
+        everything = menu("Design", "Results", "Checks")
+        self.which = styled(dropdown("Result", [(item.title, name) for name, item in everything.items()]), "long")
         self.which.value = "grid"
         self.language = dropdown("Language", [("Python", "python"), ("R (did)", "r"), ("Stata (csdid)", "stata")])
         self.copy, self.listing, self.message = Copy(label="Copy this code"), widgets.HTML(), widgets.HTML()
@@ -140,5 +143,5 @@ class ExportStep(widgets.VBox):  # type: ignore[misc]
         with self._working(self._tried_failed):
             if len(self.tried.value) < 2:
                 raise DidError("Select two or more specs in the list, holding Ctrl or ⌘, to compare them.")
-            self.comparison.html = page_html(self._session.comparison(self.tried.value)._page(), styled=False)
+            self.comparison.html = page_html(page_of(self._session.comparison(self.tried.value)), styled=False)
         self._list_tried()

@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from didnb.analysis.recipes import expression, preamble
+from didnb.analysis.report import contents
 from didnb.data.portable import as_csv
 from didnb.errors import DidError
 from didnb.forms.session import Session
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
-from didnb.recipes import Recipe, call, expression, preamble
-from didnb.reporting import contents
 from didnb.spec import Spec
+from didnb.spec.calls import Recipe, call
 
 EMBEDDED_ROWS = 300_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -11,12 +11,12 @@ import pandas as pd
 
 from didnb.errors import DidError
 from didnb.forms import advice
-from didnb.forms.catalogue import typed_value
 from didnb.forms.controls import NONE, Field, Prompt, dropdown, message, set_options, styled, text_box
 from didnb.forms.guess import Columns
+from didnb.forms.options import typed_value
 from didnb.notes import Note
 from didnb.spec import FIELDS, Spec
-from didnb.spec.fields import COLUMNS
+from didnb.spec.code import COLUMNS
 
 DESIGN = ("outcome", "unit", "time", "cohort", "treatment")
 MORE_DESIGN = ("never", "weights", "cluster")

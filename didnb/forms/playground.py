@@ -13,7 +13,7 @@ from didnb.errors import DidError
 from didnb.forms.base import Form, caught
 from didnb.forms.controls import message, styled
 from didnb.forms.view import View
-from didnb.methods.result import Result, quietly
+from didnb.results.result import Result, page_of, quietly
 
 
 def playground(draw: Callable[..., Any], /, **controls: Sequence[Any]) -> "Playground":
@@ -42,7 +42,7 @@ class Playground(Form):
         with caught(self._failed), quietly():
             shown = self._draw(**{name: control.value for name, control in self._controls.items()})
             self._view.html = "".join(
-                page_html(_page(part), styled=False) for part in (shown if isinstance(shown, tuple) else [shown])
+                page_html(_as_page(part), styled=False) for part in (shown if isinstance(shown, tuple) else [shown])
             )
             self._status.value, self._view.outdated = "", False
 
@@ -53,9 +53,9 @@ class Playground(Form):
         return "", self._view.html
 
 
-def _page(part: object) -> Page:
+def _as_page(part: object) -> Page:
     if isinstance(part, Result):
-        return part._page()
+        return page_of(part)
     if isinstance(part, Canvas):
         return Page("", "", [Picture(lambda: part, "Estimates from the simulated data, at the sliders' values.")])
     return Page("", "", [Text(str(part))])

@@ -8,16 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from didnb.analysis.catalogue import methods
+from didnb.analysis.recipes import Runner
+from didnb.analysis.report import Report, build_report
 from didnb.arrays import Frame
+from didnb.checks.compare import Comparison, compare
 from didnb.display.html import page_html
 from didnb.errors import DidError
 from didnb.forms.saving import State, Trial
 from didnb.forms.sources import Source, snapshot
-from didnb.methods.compare import Comparison, compare
-from didnb.recipes import FIT, Recipe, Runner
-from didnb.reporting import Report, build_report
+from didnb.results.result import page_of
 from didnb.spec import Spec
-from didnb.spec.code import literal
+from didnb.spec.calls import FIT, Recipe
+from didnb.spec.code import chosen_fields, literal
 
 LIVE_ROWS = 250_000  # with more, the user says when to run
 PAGES = 30
@@ -59,7 +62,7 @@ class Session:
     def result(self, spec: Spec, recipe: Recipe) -> Any:
         """Run a recipe. Seeing any estimate counts as trying the spec."""
         result = self.runner.run(spec, recipe)
-        if recipe[0].name not in ("describe", "balance"):
+        if methods()[recipe[0].name].method.estimates_effect:
             self.state.tried.setdefault(spec, Trial(data=self._fingerprint))
             if fit := self.runner.cached(spec, FIT):
                 numbers = (
@@ -72,7 +75,7 @@ class Session:
         """The result's display, without the notes on the fields `beside` it, which show them."""
         result, key = self.result(spec, recipe), (spec, recipe, tuple(beside))
         if key not in self._pages:
-            page = result._page()
+            page = page_of(result)
             page = dataclasses.replace(page, notes=[note for note in page.notes if note.field not in beside])
             self._pages[key] = page_html(page, interactive=recipe[-1].name in ("att_gt", "bacon"), styled=False)
             if len(self._pages) > PAGES:
@@ -84,7 +87,7 @@ class Session:
         specs, rows = list(self.state.tried), []
         for number, (spec, trial) in enumerate(self.state.tried.items(), 1):
             shown = (
-                spec._chosen()
+                chosen_fields(spec)
                 if number == 1
                 else {
                     name: value for name, value in dataclasses.asdict(spec).items() if value != getattr(specs[0], name)

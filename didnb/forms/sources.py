@@ -11,12 +11,12 @@ import pandas as pd
 from IPython.core.getipython import get_ipython
 
 from didnb import datasets, files
+from didnb.analysis.report import OWN_FRAME
 from didnb.arrays import Frame
 from didnb.data.frames import as_frame
 from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning, suggestion
-from didnb.recipes import call
-from didnb.reporting import OWN_FRAME
+from didnb.spec.calls import call
 
 UPLOADS = Path("didnb-uploads")
 EXAMPLES = {

@@ -13,9 +13,9 @@ from didnb.forms.controls import Fold, code_html, message
 from didnb.forms.fields import ASSUMPTIONS, DESIGN, SpecFieldSet
 from didnb.forms.sources import snapshot
 from didnb.forms.view import View
-from didnb.methods.result import Result, quietly
+from didnb.results.result import Result, page_of, quietly
 from didnb.spec import FIELDS, Spec
-from didnb.spec.code import assignment
+from didnb.spec.code import assignment, chosen_fields
 
 
 def spec_form(
@@ -66,7 +66,7 @@ class SpecForm(Form):
                 notes = build_panel(self._data, spec).notes
             else:
                 result = self._show(self._data, spec)
-                notes, self._view.html = result.notes, page_html(result._page(), styled=False)
+                notes, self._view.html = result.notes, page_html(page_of(result), styled=False)
             self._fields.tell(None, notes)
             self._status.value, self._view.outdated = "", False
 
@@ -75,4 +75,4 @@ class SpecForm(Form):
         self._status.value, self._view.outdated = message(str(error), "error") * (error.field not in self._shown), True
 
     def _still(self) -> tuple[str, str]:
-        return "" if self.spec is None else assignment(self.spec._chosen()), self._view.html
+        return "" if self.spec is None else assignment(chosen_fields(self.spec)), self._view.html

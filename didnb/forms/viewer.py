@@ -5,14 +5,17 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from didnb.arrays import Label
-from didnb.forms.catalogue import OPTIONS, Entry, option_value
+from didnb.analysis.catalogue import MenuItem
+from didnb.declaration import Option
+from didnb.display.page import Grid
 from didnb.forms.controls import dropdown, message, row, set_options, styled, text_box
+from didnb.forms.options import option_value, typed_value
 from didnb.forms.session import Session
 from didnb.forms.view import View
 from didnb.notes import show
-from didnb.recipes import Call, Recipe, call
+from didnb.results.result import page_of
 from didnb.spec import FIELDS, Spec
+from didnb.spec.calls import Call, Recipe, call
 
 HINTS = {
     "att_gt": "Click a cell to open the comparison behind it, or reach the grid with Tab and use the arrows and Enter.",
@@ -23,16 +26,17 @@ HINTS = {
 class Viewer(widgets.VBox):  # type: ignore[misc]
     """`changed` is called when the user chooses something. `beside` names the spec's fields on the same step."""
 
-    def __init__(self, entries: Mapping[str, Entry], changed: Callable[[], None], beside: Collection[str] = ()) -> None:
+    def __init__(
+        self, entries: Mapping[str, MenuItem], changed: Callable[[], None], beside: Collection[str] = ()
+    ) -> None:
         self.entries, self.changed, self.beside = entries, changed, beside
         self._typed: dict[str, dict[str, str]] = {name: {} for name in entries}  # each view has its own options
         self._quiet = False
         self.shown: Any = None
         self.opened: Call | None = None
         self.which = styled(dropdown("Show", [(entry.title, name) for name, entry in entries.items()]), "long")
-        self.options = {
-            name: _control(name) for name in OPTIONS if any(name in entry.options for entry in entries.values())
-        }
+        self._about = {name: option for entry in entries.values() for name, option in entry.options.items()}
+        self.options = {name: _control(option) for name, option in self._about.items()}
         self.message, self.hint, self.view, self.detail = widgets.HTML(), widgets.HTML(), View(self._picked), View()
         controls = row(self.which, *self.options.values())
         controls.layout.display = None if len(entries) > 1 else "none"
@@ -63,7 +67,7 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
         self._quiet, name = True, self.which.value
         for option, control in self.options.items():
             control.layout.display = None if option in self.entries[name].options else "none"
-            if OPTIONS[option].choices:
+            if self._about[option].choices:
                 set_options(control, control.options, self._typed[name].get(option))
             else:
                 control.value = self._typed[name].get(option, "")
@@ -88,7 +92,7 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
         name = name or self.which.value
         entry = self.entries[name]
         return entry.recipe(
-            **{option: option_value(option, self._typed[name].get(option, "")) for option in entry.options}
+            **{key: option_value(option, self._typed[name].get(key, "")) for key, option in entry.options.items()}
         )
 
     def recipes(self) -> list[Recipe]:
@@ -119,31 +123,28 @@ class Viewer(widgets.VBox):  # type: ignore[misc]
         if self.view.outdated or self.shown is None:
             return
         if "," in key:
-            panel, (cohort, period) = self.shown._fit.panel, map(int, key.split(","))
-            self.opened = call(
-                "cell", _plain(panel.cohort_labels[cohort]), _plain(panel.period_labels.tolist()[period])
-            )
+            grid = next(block for block in page_of(self.shown).blocks if isinstance(block, Grid))
+            cohort, period = map(int, key.split(","))
+            self.opened = call("cell", _plain(grid.rows[cohort]), _plain(grid.columns[period]))
         else:
-            part = self.shown._parts.iloc[int(key)]
-            if part.treated < 0:
+            part = self.shown.table.iloc[int(key)]
+            if part.kind == "within":
                 self.hint.value = message(
                     "This point is variation within groups, so there are no two groups to draw.", "note"
                 )
                 return
-            self.opened = call(
-                "comparison", *(_plain(self.shown._groups.labels[group]) for group in (part.treated, part.control))
-            )
+            self.opened = call("comparison", _plain(show(part.treated)), _plain(show(part.control)))
         self.view.selected = key
         self.changed()
         self.detail.reveal()
 
 
-def _plain(label: Label) -> float | str:
-    return label if type(label) in (int, float) else show(label)
+def _plain(label: str) -> float | str:
+    """A label as it is shown, written as a number where that reads the same."""
+    return number if show(number := typed_value(label)) == label else label
 
 
-def _control(name: str) -> widgets.ValueWidget:
-    option = OPTIONS[name]
+def _control(option: Option) -> widgets.ValueWidget:
     if option.choices:
         return dropdown(option.label, [(wording, value) for value, wording in option.choices.items()])
     return styled(text_box(option.label, option.placeholder), "short")

@@ -9,11 +9,12 @@ import ipywidgets as widgets
 import pandas as pd
 from IPython.core.getipython import get_ipython
 
+from didnb.analysis.catalogue import menu
+from didnb.analysis.recipes import script
 from didnb.arrays import Frame
 from didnb.display.html import page_html
 from didnb.errors import DidError
 from didnb.forms.base import Form, caught
-from didnb.forms.catalogue import CHECKS, DESCRIPTION, RESULTS
 from didnb.forms.controls import Fold, button, code_html, message, row, styled
 from didnb.forms.data_step import DataStep
 from didnb.forms.export_step import ExportStep
@@ -23,10 +24,11 @@ from didnb.forms.session import Session
 from didnb.forms.sources import Source
 from didnb.forms.view import Copy
 from didnb.forms.viewer import Viewer
-from didnb.methods.result import Result
 from didnb.progress import reporting_to
-from didnb.recipes import EVENT, Recipe, script
+from didnb.results.result import Result, page_of
 from didnb.spec import FIELDS, Spec
+from didnb.spec.calls import EVENT, Recipe
+from didnb.spec.code import columns_used
 
 STEPS = ("Data", "Design", "Assumptions", "Results", "Checks", "Export")
 FIELDS_ON = {"Design": (DESIGN, MORE_DESIGN), "Assumptions": (ASSUMPTIONS, ADVANCED)}  # in view, and folded away
@@ -73,12 +75,8 @@ class Workbench(Form):
 
     def _assemble(self) -> None:
         fields = self._fields = SpecFieldSet(self._refresh)
-        entries = {
-            "Design": {"describe": DESCRIPTION},
-            "Assumptions": {"event": RESULTS["event"]._replace(options=())},
-            "Results": RESULTS,
-            "Checks": CHECKS,
-        }
+        entries = {step: menu(step) for step in ("Design", "Results", "Checks")}
+        entries["Assumptions"] = {"event": entries["Results"]["event"]._replace(options={})}
         self._viewers = {
             step: Viewer(views, self._refresh, FIELDS_ON.get(step, [()])[0]) for step, views in entries.items()
         }
@@ -155,13 +153,13 @@ class Workbench(Form):
         return self._fields.require_spec()
 
     def _recipe_of(self, name: str) -> Recipe:
-        return self._viewers["Results" if name in RESULTS else "Checks" if name in CHECKS else "Design"].recipe(name)
+        return next(viewer for viewer in self._viewers.values() if name in viewer.entries).recipe(name)
 
     def _load(self, data: Frame, source: Source) -> None:
         state, first = self._session.state, not self._session.has_data
         frame = self._session.load(data, source)
         # New data keeps the spec if it has the spec's columns.
-        fits = state.spec is not None and (first or set(state.spec._columns()) <= set(frame.columns))
+        fits = state.spec is not None and (first or set(columns_used(state.spec)) <= set(frame.columns))
         self._fields.load(frame, state.spec if fits else None)
         self._data_step.show(frame, source)
         self._export.comparison.html = ""
@@ -257,5 +255,5 @@ class Workbench(Form):
             return "", ""
         with suppress(DidError):
             if not self._session.must_ask(spec, EVENT):
-                return code, page_html(self._session.runner.run(spec, EVENT)._page(), styled=False)
+                return code, page_html(page_of(self._session.runner.run(spec, EVENT)), styled=False)
         return code, ""

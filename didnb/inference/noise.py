@@ -108,7 +108,11 @@ class Noise:
         return ((part, by_column[:, part.columns].tocsr()) for part in self.parts)
 
     def variances(self, loading: Sparse) -> Vector:
-        """The diagonal of `covariance`, with zero where all that is left is rounding."""
+        """The diagonal of `covariance`, with zero where all that is left is rounding.
+
+        With loading l and cluster influence ψ_c, a part adds Σ_c (l'ψ_c)², or l'Vl if it is held as its square V.
+        `gross` is the same without the cross terms, and so the scale of the rounding in their cancellation.
+        """
         total, gross = np.zeros(loading.shape[0]), np.zeros(loading.shape[0])
         for part, weights in self._each(loading):
             own = np.diag(part.matrix) if part.squared else np.einsum("ij,ij->i", part.matrix, part.matrix)

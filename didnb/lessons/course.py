@@ -15,8 +15,8 @@ from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning, require_integer
 from didnb.lessons.render import render
 from didnb.lessons.source import course, find_lesson
-from didnb.recipes import call
 from didnb.spec import Spec
+from didnb.spec.calls import call
 
 OWN_DATA = 10  # the lesson that is about one data set
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Matrix
+from didnb.checks.balance import balance
 from didnb.errors import require_integer
-from didnb.methods.att_gt.result import att_gt
-from didnb.methods.balance import balance
-from didnb.methods.design.randomization import Assignment
-from didnb.methods.effects import Aggregation
+from didnb.methods.att_gt import att_gt
+from didnb.methods.design_based.randomization import Assignment
 from didnb.methods.twfe import twfe
 from didnb.progress import tracked
+from didnb.results.aggregation import Aggregation
 from didnb.simulation import simulate
 from didnb.spec import Spec
 

@@ -10,7 +10,7 @@ import pandas as pd
 from didnb.display.html import paragraphs_html
 from didnb.errors import DidError, require_choice
 from didnb.lessons.source import find_lesson
-from didnb.methods.result import quietly
+from didnb.results.result import quietly
 
 TOLERANCE = 0.005  # so that three significant digits are enough
 
@@ -27,6 +27,14 @@ class Feedback:
         return paragraphs_html(self.text)
 
 
+def worked_out(code: str, variables: dict[str, Any]) -> float:
+    """The `answer` that some code sets. It comes from didnb's own templates, never from the notebook."""
+    scope = dict(variables)
+    with quietly(), np.errstate(all="ignore"):
+        exec(f"import didnb as did, numpy as np, pandas as pd\n{code}", scope)
+    return float(scope["answer"])
+
+
 class Quiz:
     """The exercises of one lesson. Answers are worked out from `variables` when they are checked."""
 
@@ -35,13 +43,6 @@ class Quiz:
         self._variables = {
             name: value.copy() if isinstance(value, pd.DataFrame) else value for name, value in variables.items()
         }
-
-    def _value(self, code: str) -> float:
-        """`code` comes from didnb's own templates, never from the notebook."""
-        scope = dict(self._variables)
-        with quietly(), np.errstate(all="ignore"):
-            exec(f"import didnb as did, numpy as np, pandas as pd\n{code}", scope)
-        return float(scope["answer"])
 
     def check(self, name: str, answer: object) -> Feedback:
         exercise = self._exercises[require_choice("name", name, list(self._exercises))]
@@ -54,7 +55,7 @@ class Quiz:
                 f"✗ The answer is one number, not a {type(answer).__name__}. From a result, take `.overall.estimate` "
                 "or one entry of `.table`.",
             )
-        given, right = float(figure[0]), self._value(exercise.solution)
+        given, right = float(figure[0]), worked_out(exercise.solution, self._variables)
 
         def matches(value: float) -> bool:
             return math.isclose(given, value, rel_tol=TOLERANCE, abs_tol=1e-12)
@@ -62,7 +63,7 @@ class Quiz:
         # A mistake that lands close to the right answer is still that mistake.
         for hint, code in exercise.mistakes.items():
             try:
-                wrong = self._value(code)
+                wrong = worked_out(code, self._variables)
             except (DidError, LookupError):
                 continue
             if matches(wrong) and not (

@@ -11,13 +11,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from didnb.display.numbers import number, p_equals
 from didnb.errors import DidError
-from didnb.lessons.quiz import Quiz
+from didnb.lessons.quiz import worked_out
 from didnb.lessons.source import Lesson
-from didnb.methods.result import quietly
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
+from didnb.results.result import quietly
 from didnb.spec import Spec
-from didnb.spec.code import assignment
+from didnb.spec.code import assignment, chosen_fields
 
 FORMAT = 1
 EXAMPLE = Spec(outcome="l_homicide", unit="sid", time="year", cohort="law_year", inference="small_sample")
@@ -58,7 +58,7 @@ def _jinja() -> Environment:
         "p": p_equals,
         "percent": lambda share: f"{100 * share:.3g}%",
     }
-    environment.filters["assignment"] = lambda spec: assignment(spec._chosen()).rstrip()
+    environment.filters["assignment"] = lambda spec: assignment(chosen_fields(spec)).rstrip()
     environment.globals["require"] = _require
     return environment
 
@@ -84,8 +84,8 @@ def render(lesson: Lesson, own: tuple[str, pd.DataFrame, Spec] | None, solutions
                 cells.append(
                     ("code", f'{exercise.solution if solutions else "answer = ..."}\nquiz.check("{text}", answer)')
                 )
-                if isinstance(quiz := scope.get("quiz"), Quiz):
-                    _require(pd.notna(quiz._value(exercise.solution)), f"data on which exercise {asked} has an answer")
+                answer = worked_out(exercise.solution, scope)
+                _require(pd.notna(answer), f"data on which exercise {asked} has an answer")
                 continue
             cells.append(("markdown" if kind == "markdown" else "code", filled(text).strip()))
             if kind == "python":

@@ -1,1 +1,1 @@
-"""One module or folder for each method, with its result class."""
+"""The estimators. Each module or folder declares one `METHOD`."""

@@ -6,13 +6,15 @@ import numpy as np
 
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
-from didnb.data.cautions import warn_of_changes
-from didnb.methods.common import last_unaffected
-from didnb.methods.event_study import EventStudy
-from didnb.methods.fixed_effects import FixedEffects
-from didnb.methods.pooling import Cells, pooled_study, standard_notes
-from didnb.methods.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
+from didnb.data.cautions import unused, warn_of_changes
+from didnb.declaration import PANEL_FIELDS, Compared, Method, View
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
+from didnb.estimation.pooling import Cells, pooled_study
+from didnb.inference.regression import Regression
+from didnb.results.event_study import EventStudy
+from didnb.results.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
 from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
 
 
 def sun_abraham(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> EventStudy:
@@ -22,28 +24,50 @@ def sun_abraham(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFie
     the last cohort if there are none.
     """
     panel = build_panel(data, resolve(spec, changes))
-    notes, model = standard_notes(panel, "Sun and Abraham's estimator", uses_not_yet=False), FixedEffects(panel)
+    notes, model = regression_notes(panel, METHOD.unused(panel.spec)), FixedEffects(panel)
+    if panel.spec.comparison == "not_yet":
+        notes += unused(
+            panel.spec, ["comparison"], f"{METHOD.title} compares with the never-treated, or else the last cohort"
+        )
+    cells, regression = _interactions(model)
+    base = base_period_words(panel.spec.replace(base_period="universal"))
+    study = pooled_study(panel, cells, [*notes, *model.notes(regression)], _setting(model, regression), base)
+    warn_of_changes(study.notes)
+    return study
+
+
+def _interactions(model: FixedEffects) -> tuple[Cells, Regression]:
+    """The δ of y = α_i + λ_t + Σ δ(g,t) 1{G = g, period t} + x'γ, with δ = 0 in each cohort's reference period."""
+    panel = model.panel
     cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
-    is_reference = last_unaffected(panel)[cohort, period]
+    is_reference = panel.last_unaffected[cohort, period]
     term = np.full(panel.shape, -1)
     term[cohort, period] = np.where(is_reference, -1, np.arange(len(cohort)))
     estimates, regression = model.fit(term, len(cohort))
     estimates = estimates.derived(np.where(is_reference, 0.0, estimates.value), estimates.loading)
-    cells = Cells(
-        cohort, period, panel.means.weight[cohort, period], estimates, regression.fit(model.trend)[0][-len(cohort) :]
-    )
-    compared = comparison_group(panel, not_yet=False)
-    setting = Setting(
+    trend = regression.fit(model.trend)[0][-len(cohort) :]
+    return Cells(cohort, period, panel.means.weight[cohort, period], estimates, trend), regression
+
+
+def _setting(model: FixedEffects, regression: Regression) -> Setting:
+    compared, adjusted = comparison_group(model.panel, not_yet=False), model.adjusts(regression)
+    return Setting(
         "Sun and Abraham (2021)",
-        (f"compared with {compared}", *sample_details(panel, adjusted=model.adjusts(regression))),
-        regression_assumption(compared, model.adjusts(regression)),
+        (f"compared with {compared}", *sample_details(model.panel, adjusted=adjusted)),
+        regression_assumption(compared, adjusted),
     )
-    study = pooled_study(
-        panel,
-        cells,
-        [*notes, *model.notes(regression)],
-        setting,
-        base_period_words(panel.spec.replace(base_period="universal")),
-    )
-    warn_of_changes(study.notes)
-    return study
+
+
+METHOD = Method(
+    name="sun_abraham",
+    title="Sun and Abraham's estimator",
+    citations=(
+        "Sun and Abraham (2021). Estimating dynamic treatment effects in event studies with heterogeneous treatment "
+        "effects. Journal of Econometrics 225(2).",
+    ),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation"),
+    inference=REGRESSION_INFERENCE,
+    views={"sun_abraham": View("Sun-Abraham")},
+    compared=Compared(3, "Sun-Abraham", (call("sun_abraham"),), (call("sun_abraham"),)),
+    place=60,
+)

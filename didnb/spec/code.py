@@ -1,22 +1,37 @@
 """Write a spec as Python, and the parts that its translations into R and Stata share."""
 
 import ast
+import dataclasses
 import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from didnb.spec.formula import position
+from didnb.spec.formula import parse, position
 
+if TYPE_CHECKING:
+    from didnb.spec.fields import Spec
+
+COLUMNS = ("outcome", "unit", "time", "cohort", "treatment", "weights", "cluster")
 SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.USub: "-", ast.UAdd: "+"}
 SYMBOLS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 NO_SMALL_SAMPLE = (
     'Not the same: {} has no inference like "small_sample". The estimates agree, but its analytic intervals are too '
     "narrow with few clusters or small cohorts."
 )
+
+
+def chosen_fields(spec: "Spec") -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    return {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if getattr(spec, f.name) != f.default}
+
+
+def columns_used(spec: "Spec") -> list[str]:
+    """Every column that the spec names."""
+    return [*filter(None, (getattr(spec, name) for name in COLUMNS)), *parse(spec.covariates or ()).columns]
 
 
 def literal(value: object) -> str:

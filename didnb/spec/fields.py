@@ -10,13 +10,12 @@ from numbers import Integral, Real
 from typing import Any, Self, TypedDict, Unpack
 
 from didnb.errors import DidError, require_choice, require_integer, require_number, suggestion
-from didnb.spec.code import assignment
+from didnb.spec.code import COLUMNS, assignment, chosen_fields
 from didnb.spec.formula import parse
 from didnb.spec.in_r import write_r
 from didnb.spec.in_stata import write_stata
 
 FORMAT = 1
-COLUMNS = ("outcome", "unit", "time", "cohort", "treatment", "weights", "cluster")
 
 
 @dataclass(frozen=True)
@@ -170,15 +169,7 @@ class Spec:
         _check_together(self)
 
     def __repr__(self) -> str:
-        return f"Spec({', '.join(f'{name}={value!r}' for name, value in self._chosen().items())})"
-
-    def _chosen(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if getattr(self, f.name) != f.default}
-
-    def _columns(self) -> list[str]:
-        """Every column that the spec names."""
-        return [*filter(None, (getattr(self, name) for name in COLUMNS)), *parse(self.covariates or ()).columns]
+        return f"Spec({', '.join(f'{name}={value!r}' for name, value in chosen_fields(self).items())})"
 
     def replace(self, **changes: Unpack[SpecFields]) -> "Spec":
         """A copy with some fields changed."""
@@ -205,7 +196,7 @@ class Spec:
     def to_code(self, language: str = "python") -> str:
         """Python that assigns `spec`, or the same ATT(g,t) analysis in "r" (did) or "stata" (csdid)."""
         if require_choice("language", language, ["python", "r", "stata"]) == "python":
-            return f"import didnb as did\n\n{assignment(self._chosen())}"
+            return f"import didnb as did\n\n{assignment(chosen_fields(self))}"
         return write_r(self) if language == "r" else write_stata(self)
 
 

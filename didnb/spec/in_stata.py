@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import NO_SMALL_SAMPLE, arithmetic, comments, plain_name, products
+from didnb.spec.code import NO_SMALL_SAMPLE, arithmetic, columns_used, comments, plain_name, products
 from didnb.spec.formula import Factor, parse
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def write_stata(spec: "Spec") -> str:
     covariates = _covariates(spec, lines)
     paired = spec.unit is not None and spec.unbalanced != "pool"
     if paired and spec.unbalanced == "drop":
-        used = [name for name in spec._columns() if name != spec.cohort]
+        used = [name for name in columns_used(spec) if name != spec.cohort]
         lines += [
             f"drop if missing({', '.join(map(plain_name, used))})",
             f"quietly levelsof {time}",
@@ -105,7 +105,7 @@ def _covariates(spec: "Spec", lines: list[str]) -> list[str]:
 def _remarks(spec: "Spec") -> Iterator[str]:
     yield "Needs drdid and csdid from SSC, and your data in memory."
     yield "Periods must be positive numbers in even steps, with each cohort among them."
-    if any(plain_name(name) != name for name in spec._columns()):
+    if any(plain_name(name) != name for name in columns_used(spec)):
         yield "Some column names are not valid in Stata. Here their other characters are underscores: rename to match."
     if isinstance(spec.never, str) and spec.never != "inf":
         yield "Recode the mark for never-treated units to 0 first."

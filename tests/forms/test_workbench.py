@@ -15,13 +15,14 @@ from IPython.core.error import UsageError
 from IPython.core.interactiveshell import InteractiveShell
 
 import didnb as did
-from didnb.forms import catalogue, exports
+from didnb.analysis.catalogue import menu, methods
+from didnb.declaration import Declared
+from didnb.forms import exports
 from didnb.forms.guess import Columns
 from didnb.forms.saving import State
 from didnb.forms.view import Copy
-from didnb.recipes import METHODS
 from tests.designs import SPEC, random_panel, reference_data
-from tests.display.test_results import HOSTILE, Tags
+from tests.results.test_result import HOSTILE, Tags
 
 FORMATS = Path(__file__).parents[1] / "formats"
 DATA = random_panel(units=80)
@@ -89,19 +90,19 @@ def test_every_field_of_a_spec_is_restored_and_survives_other_changes(make):
 
 
 def test_every_method_can_be_reached():
-    recipes = [entry.recipe(**dict.fromkeys(entry.options)) for entry in catalogue.EVERYTHING.values()]
-    assert {call.name for recipe in recipes for call in recipe} >= {*METHODS, "sensitivity"}
+    recipes = [entry.recipe(**dict.fromkeys(entry.options)) for entry in menu("Design", "Results", "Checks").values()]
+    assert {call.name for recipe in recipes for call in recipe} >= set(methods())
 
 
-@pytest.mark.parametrize("name", [*catalogue.RESULTS, *catalogue.CHECKS])
+@pytest.mark.parametrize("name", menu("Results", "Checks"))
 def test_the_code_gives_what_is_on_screen(name):
     bench = did.workbench(DATA, SPEC.replace(covariates="xt"))
     typed = {"min_event": "−3", "cohorts": "4, 5", "bounds": "0.5, 1", "leads": "2", "restriction": "smoothness"}
     viewer = view(
         bench,
-        "Results" if name in catalogue.RESULTS else "Checks",
+        "Results" if name in menu("Results") else "Checks",
         name,
-        **{option: text for option, text in typed.items() if option in catalogue.EVERYTHING[name].options},
+        **{option: text for option, text in typed.items() if option in menu("Results", "Checks")[name].options},
     )
     assert viewer.message.value == "" and bench._copy.text == bench.code
     pd.testing.assert_frame_equal(last_value(bench.code, data=DATA).table, bench.result.table)
@@ -109,8 +110,9 @@ def test_the_code_gives_what_is_on_screen(name):
 
 def test_only_the_visible_view_is_computed_and_a_window_does_not_refit(monkeypatch):
     calls = []
-    for name, method in list(METHODS.items()):
-        monkeypatch.setitem(METHODS, name, lambda *args, name=name, method=method: calls.append(name) or method(*args))
+    for name, (method, run) in list(methods().items()):
+        counted = Declared(method, lambda *args, name=name, run=run: calls.append(name) or run(*args))
+        monkeypatch.setitem(methods(), name, counted)
     bench = did.workbench(DATA, SPEC)
     view(bench, "Results", "event", max_event="1")
     for comparison in ("not_yet", "never"):
@@ -130,7 +132,7 @@ def test_an_error_appears_beside_its_field_and_marks_the_result_outdated():
 
 
 def test_an_unexpected_failure_is_shown_in_the_form(monkeypatch):
-    monkeypatch.setitem(METHODS, "bacon", lambda *_: 1 / 0)
+    monkeypatch.setitem(methods(), "bacon", methods()["bacon"]._replace(run=lambda *_: 1 / 0))
     assert "ZeroDivisionError" in view(did.workbench(DATA, SPEC), "Checks", "bacon").message.value
 
 

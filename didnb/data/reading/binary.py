@@ -56,7 +56,7 @@ def read_stata(content: bytes, options: Options) -> pd.DataFrame:
     """
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, convert_dates=False, iterator=True) as reader:
         frame = reader.read()
-        formats = dict(zip(frame.columns, reader._fmtlist, strict=True))
+        formats = dict(zip(frame.columns, reader._fmtlist, strict=True))  # noqa: SLF001
     for name, style in formats.items():
         if daily := re.match(r"%-?(t?d|t[cC])", style):
             elapsed = pd.to_timedelta(frame[name].astype(float), unit="D" if "d" in daily[1] else "ms")

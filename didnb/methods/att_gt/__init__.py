@@ -1,1 +1,90 @@
-"""Group-time average treatment effects: Callaway and Sant'Anna (2021)."""
+"""Group-time average treatment effects: Callaway and Sant'Anna (2021).
+
+To follow one number, read in this order:
+
+- `cells`: which two periods and which comparison units make up ATT(g,t) (equations 2.2 to 2.9).
+- `engine`: estimates them all, by one of two routes. `plain` serves when there are no covariates. Otherwise
+  `adjusted` cuts out each cell's `samples`, and fits its `propensity` score and its `comparison`, which has the
+  estimators (4.1 to 4.3) and their influence functions (4.4).
+- `averages` has the weights of section 3, which `aggregate` applies within a window. `combine` takes any others.
+
+The standard error is the root of the sum of squared influence, over clusters: `didnb.inference.noise`.
+"""
+
+from typing import Unpack
+
+from didnb.arrays import Frame
+from didnb.data.build import build_panel
+from didnb.data.cautions import warn_of_changes
+from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Chapter, Compared, Method, Option, View
+from didnb.methods.att_gt.engine import fit_cells
+from didnb.methods.att_gt.result import AttGT
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import EVENT, FIT, Recipe, call
+
+
+def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> AttGT:
+    """The average effect on each cohort g in each period t: Callaway and Sant'Anna (2021).
+
+    Each cell is a two-by-two difference-in-differences between the cohort and units that are untreated
+    in both of its periods, adjusted for covariates if there are any.
+    """
+    panel = build_panel(data, resolve(spec, changes))
+    fit = fit_cells(panel, METHOD.unused(panel.spec))
+    warn_of_changes(fit.notes)
+    return AttGT(fit, spec=panel.spec, notes=fit.notes)
+
+
+def _average(title: str, kind: str) -> View:
+    options = EVENT_WINDOW | {
+        "balance": Option("Balanced through", "no"),
+        "cohorts": Option("Only cohorts", "all", is_list=True, is_label=True),
+    }
+    return View(title, options, lambda **window: (*FIT, call("aggregate", kind, **window)), "Results")
+
+
+def _composition(e1: float | None, e2: float | None) -> Recipe:
+    return (*EVENT, call("composition", e1 or 0, 1 if e2 is None else e2))
+
+
+METHOD = Method(
+    name="att_gt",
+    title="Callaway and Sant'Anna's estimator",
+    citations=(
+        "Callaway and Sant'Anna (2021). Difference-in-differences with multiple time periods. Journal of "
+        "Econometrics 225(2).",
+        "Roth (2022). Pretest with caution: event-study estimates after testing for parallel trends. AER: Insights "
+        "4(3).",
+        "Sant'Anna and Zhao (2020). Doubly robust difference-in-differences estimators. Journal of Econometrics "
+        "219(1).",
+    ),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "base_period", "estimator", "link", "trim"),
+    inference=("analytic", "bootstrap", "small_sample"),
+    why_not={"draws": "analytic standard errors need no draws", "multiplier": 'it applies to `inference="bootstrap"`'},
+    views={
+        "grid": View("Effects by cohort and period", step="Results"),
+        "event": _average("Event study", "event"),
+        "cohort": _average("By cohort", "cohort"),
+        "calendar": _average("By period", "calendar"),
+        "cumulative": _average("Cumulative", "cumulative"),
+        "simple": _average("Simple average", "simple"),
+        "composition": View(
+            "Dynamics or composition",
+            {"e1": Option("From event time", "0"), "e2": Option("To event time", "1")},
+            _composition,
+            "Results",
+        ),
+        "pretest": View(
+            "Pre-test", {"min_event": EVENT_WINDOW["min_event"]}, lambda **window: (*FIT, call("pretest", **window))
+        ),
+    },
+    report=(
+        Chapter("Estimates", EVENT),
+        Chapter("Estimates", FIT),
+        Chapter("Estimates", (*FIT, call("aggregate", "cohort"))),
+        Chapter("Checks", (*FIT, call("pretest"))),
+    ),
+    # The simple average is the one that the regression estimators report.
+    compared=Compared(2, "Callaway-Sant'Anna", (*FIT, call("aggregate", "simple")), EVENT),
+    place=10,
+)

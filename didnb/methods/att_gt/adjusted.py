@@ -53,6 +53,7 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
 
 
 def group_cells(panel: Panel, cells: Cells) -> list[Group]:
+    """Cells with the same cohort, comparison units and period of covariates differ only in their outcome."""
     members = defaultdict(list)
     changes_over_time = bool(panel.varying_covariates) or len(panel.weight) > 1
     for k in np.flatnonzero(~cells.is_reference).tolist():
@@ -103,26 +104,26 @@ def _warm_start(group: Group, fitted: Sequence[tuple[Group, Comparison]]) -> Vec
 def _influence(
     panel: Panel, x: Array, fitted: Sequence[tuple[Group, Comparison]], units: Units
 ) -> Iterator[tuple[Units, Index, Matrix]]:
+    """The influence of some units on the basic quantities that they reach, as those quantities × units.
+
+    On its cohort's size, a unit's influence is its weight. On a cell, it is `Comparison.influence`, summed over the
+    waves that it is in. The fitted models are reused, so nothing here depends on the other units.
+    """
     block, cohort_of = Block.of(panel, x, units), panel.cohort_of[units]
-    cohorts = np.flatnonzero(np.diff(block.bounds))
+    cohorts = np.unique(cohort_of)
     periods = set(np.flatnonzero(panel.seen_in(units).any(axis=1)).tolist())
-    involved = [
-        (group, comparison)
-        for group, comparison in fitted
-        if (block.bounds[group.cohort] < block.bounds[group.cohort + 1] or cohorts[-1] >= group.first_control)
-        and (group.periods[0] in periods or group.bases[0] in periods)
-    ]
-    columns = np.concatenate([cohorts, *(len(panel.cohorts) + group.cells for group, _ in involved)])
-    influence, row = np.zeros((len(columns), len(cohort_of))), len(cohorts)
-    influence[:row] = (cohort_of == cohorts[:, None]) * panel.unit_weight[units]
-    for group, comparison in involved:
-        rows = influence[row : row + len(group.cells)]
-        row += len(group.cells)
+    reached = [(group, comparison) for group, comparison in fitted if block.enters(group, periods)]
+    quantities = np.concatenate([cohorts, *(len(panel.cohorts) + group.cells for group, _ in reached)])
+    influence, start = np.zeros((len(quantities), len(cohort_of))), len(cohorts)
+    influence[:start] = (cohort_of == cohorts[:, None]) * panel.unit_weight[units]
+    for group, comparison in reached:
+        on_cells = influence[start : start + len(group.cells)]
+        start += len(group.cells)
         for treated in (True, False):
             if block.has(group, treated):
                 for wave, sample in enumerate(block.waves(group, treated)):
-                    rows[:, sample.at] += comparison.influence(sample, treated, wave)
-    yield units, columns, influence
+                    on_cells[:, sample.at] += comparison.influence(sample, treated, wave)
+    yield units, quantities, influence
 
 
 def _row_weights(

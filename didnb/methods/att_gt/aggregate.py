@@ -1,6 +1,7 @@
-"""Average the cells: Callaway and Sant'Anna (2021), section 3."""
+"""Choose the cells within a window, average them, and make a result of that."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,21 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Label, Mask, Matrix, Sparse
+from didnb.arrays import Index, Label, Mask, Sparse
 from didnb.display.numbers import signed
 from didnb.errors import DidError, require_choice, require_number
-from didnb.inference.estimates import sparse_identity
+from didnb.methods.att_gt.averages import AVERAGES, Selection, equal_from_adoption
 from didnb.methods.att_gt.engine import Fit, fit_cells
-from didnb.methods.common import cell_keys, find_label, whole_if_possible
-from didnb.methods.effects import Aggregation
-from didnb.methods.event_study import EventStudy
-from didnb.methods.weights import Averages, CellWeights
-from didnb.methods.wording import att_gt_setting, base_period_words
 from didnb.notes import Note, counted, show, some
-
-KINDS = ("simple", "cohort", "event", "calendar", "cumulative")
+from didnb.results.aggregation import Aggregation, Effects
+from didnb.results.cell_weights import Averages, CellWeights
+from didnb.results.event_study import EventEffects, EventStudy
+from didnb.results.labels import cell_keys, find_label
+from didnb.results.wording import att_gt_setting, base_period_words
 
 
 @dataclass(frozen=True)
@@ -73,62 +71,31 @@ class Window:
 
 
 def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
-    kind = require_choice("kind", kind, KINDS)
-    panel, cells = fit.panel, fit.cells
-    wanted = window.select(fit) & ((cells.event_time >= 0) | (kind == "event"))
+    kind = require_choice("kind", kind, list(AVERAGES))
+    wanted = window.select(fit) & ((fit.cells.event_time >= 0) | (kind == "event"))
     used = np.flatnonzero(wanted & fit.estimated)
-    if not len(used) or cells.is_reference[used].all():
-        times = cells.event_time[fit.estimated]
+    if not len(used) or fit.cells.is_reference[used].all():
+        times = fit.cells.event_time[fit.estimated]
         raise DidError(
             f"No estimated {'cell' if kind == 'event' else 'effect'} is left to average "
             f"({', '.join(window.details()) or 'no window'}). Event times run from {signed(times.min())} to "
             f"{signed(times.max())}."
         )
-    chosen = Averages(fit.estimates.take(used), sparse_identity(len(cells))[used])
-    cohort, extra = cells.cohort[used], {}
-    by = {"simple": 0 * used, "cohort": cohort, "event": cells.event_time[used]}.get(kind, cells.period[used])
-    keys, row, counts = np.unique(by, return_inverse=True, return_counts=True)
-    treated = counted(int(panel.sizes[np.unique(cohort[cells.event_time[used] >= 0])].sum()), f"treated {panel.noun}")
-
-    if kind == "cohort":  # equations 3.7 and 3.11
-        rows = chosen.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
-        overall, columns = rows.by_size(0 * keys, fit.sizes[keys], fit.size_at(keys)), {"cohort": panel.labels_of(keys)}
-        averaged = f"Averaged over the {treated}"
-    elif kind == "event":  # 3.4, 3.6, 3.12 and 3.13
-        rows, after = (
-            chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort)),
-            (keys >= 0) / max((keys >= 0).sum(), 1),
-        )
-        overall, columns = rows.fixed(after[None, :]), {"event_time": whole_if_possible(keys)}
-        averaged = f"Averaged over event times, for the {treated}"
-        extra = _event_fields(fit, window, np.bincount(row, ~cells.is_reference[used]) == 0, after, counts)
-        extra["_trend"] = rows.weights @ fit.span
-        if not after.any():
-            overall.estimates.value[:] = np.nan
-    elif kind == "simple":  # 3.10
-        rows = overall = chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort))
-        columns, averaged = {}, f"Averaged over every treated period of the {treated}"
-    else:  # 3.8, 3.9 and 3.12
-        rows, columns = chosen.by_size(row, fit.sizes[cohort], fit.size_at(cohort)), {"time": panel.period_labels[keys]}
-        overall = rows.fixed(np.full((1, len(keys)), 1 / len(keys) if kind == "calendar" else 1.0))
-        rows = rows if kind == "calendar" else rows.fixed(np.tri(len(keys)))
-        averaged = (
-            f"{'Averaged' if kind == 'calendar' else 'Summed'} over {counted(len(keys), 'period')}, for the {treated}"
-        )
-
-    setting = att_gt_setting(panel)
-    return (EventStudy if kind == "event" else Aggregation)(
-        spec=panel.spec,
-        notes=(*fit.notes, *_notes(fit, kind, window, wanted, counts[keys >= 0])),
-        kind=kind,
-        _keys=pd.DataFrame(columns),
-        _estimates=rows.estimates,
-        _overall=overall.estimates,
-        _setting=dataclasses.replace(setting, details=(*setting.details, *window.details())),
-        _averaged=averaged,
-        _weights=cell_weights(fit, rows.weights, overall.weights),
-        **extra,
-    )
+    table = AVERAGES[kind](Selection(fit, used))
+    setting = att_gt_setting(fit.panel)
+    shared: dict[str, Any] = {
+        "keys": pd.DataFrame(table.keys),
+        "estimates": table.rows.estimates,
+        "overall": table.overall.estimates,
+        "setting": dataclasses.replace(setting, details=(*setting.details, *window.details())),
+        "averaged": table.averaged,
+        "weights": cell_weights(fit, table.rows.weights, table.overall.weights),
+    }
+    notes = (*fit.notes, *_notes(fit, kind, window, wanted))
+    if kind != "event":
+        return Aggregation(Effects(**shared), spec=fit.panel.spec, notes=notes, kind=kind)
+    effects = EventEffects(**shared, **_event_fields(fit, window, used, table.rows))
+    return EventStudy(effects, spec=fit.panel.spec, notes=notes)
 
 
 def event_study(fit: Fit, window: Window) -> EventStudy:
@@ -143,14 +110,16 @@ def cell_weights(fit: Fit, by_row: Sparse, overall: Sparse) -> CellWeights:
     return CellWeights(keys, fit.estimates, fit.sizes[cohort], fit.size_at(cohort), by_row, overall)
 
 
-def _event_fields(fit: Fit, window: Window, is_reference: Mask, after: Matrix, counts: Index) -> dict[str, Any]:
+def _event_fields(fit: Fit, window: Window, used: Index, rows: Averages) -> dict[str, Any]:
     spec = fit.panel.spec
+    times, row, counts = np.unique(fit.cells.event_time[used], return_inverse=True, return_counts=True)
     return {
-        "_is_reference": is_reference,
-        "_overall_weights": after,
-        "_base": base_period_words(spec),
-        "_cohorts": counts,
-        "_rebased": partial(_with_universal_base, fit, window) if spec.base_period == "varying" else None,
+        "is_reference": np.bincount(row, ~fit.cells.is_reference[used]) == 0,
+        "overall_weights": equal_from_adoption(times),
+        "trend": rows.weights @ fit.span,
+        "base": base_period_words(spec),
+        "cohorts": counts,
+        "rebased": partial(_with_universal_base, fit, window) if spec.base_period == "varying" else None,
     }
 
 
@@ -161,14 +130,15 @@ def _with_universal_base(fit: Fit, window: Window) -> EventStudy:
     return event_study(fit_cells(panel), window)
 
 
-def _notes(fit: Fit, kind: str, window: Window, wanted: Mask, counts: Index) -> Iterator[Note]:
+def _notes(fit: Fit, kind: str, window: Window, wanted: Mask) -> Iterator[Note]:
     if missing := int((wanted & ~fit.estimated).sum()):
         yield Note(f"This average leaves out {counted(missing, 'cell')} that could not be estimated.", None, missing)
     if kind != "event" and window.min_event is not None and window.min_event < 0:
         yield Note(
             f'The "{kind}" average starts at event time 0, not at `min_event={window.min_event}`: it takes no leads.'
         )
-    if kind == "event" and window.balance is not None and len(set(counts.tolist())) > 1:
+    times = fit.cells.event_time[wanted & fit.estimated]
+    if kind == "event" and window.balance is not None and len(set(Counter(times[times >= 0].tolist()).values())) > 1:
         yield Note("The periods are uneven, so different cohorts stand behind the event times despite `balance`.")
     if kind == "cumulative" and np.ptp(np.diff(fit.panel.times)) > 1e-3 * np.diff(fit.panel.times).min():
         yield Note("The total adds up the observed periods only, and counts nothing for the gaps between them.")

@@ -12,10 +12,10 @@ from didnb.errors import DidError, require_number
 from didnb.inference.estimates import sparse_identity
 from didnb.methods.att_gt.aggregate import cell_weights
 from didnb.methods.att_gt.engine import Fit
-from didnb.methods.effects import Aggregation
-from didnb.methods.weights import Averages
-from didnb.methods.wording import att_gt_setting
 from didnb.notes import counted, show
+from didnb.results.aggregation import Aggregation, Effects
+from didnb.results.cell_weights import Averages
+from didnb.results.wording import att_gt_setting
 
 FORMS = (
     "{(cohort, time): weight}, a frame with the columns cohort, time and weight, or one weight for each row of `.table`"
@@ -35,18 +35,16 @@ def combine(fit: Fit, weights: Any) -> Aggregation:
             f"Cohort {show(cohort)} in {show(period)} has a weight but no estimate: {fit.reasons[int(failed[0])]}."
         )
     total = Averages(fit.estimates, sparse_identity(len(vector))).fixed(vector[None, :])
-    return Aggregation(
-        spec=fit.panel.spec,
-        notes=fit.notes,
-        kind="combination",
-        _keys=pd.DataFrame(),
-        _estimates=total.estimates,
-        _overall=total.estimates,
-        _setting=att_gt_setting(fit.panel),
-        _averaged=f"The weighted sum of {counted(int(np.count_nonzero(vector)), 'cell')}, whose weights add up to "
+    effects = Effects(
+        keys=pd.DataFrame(),
+        estimates=total.estimates,
+        overall=total.estimates,
+        setting=att_gt_setting(fit.panel),
+        averaged=f"The weighted sum of {counted(int(np.count_nonzero(vector)), 'cell')}, whose weights add up to "
         f"{round(vector.sum(), 9):zg},",
-        _weights=cell_weights(fit, total.weights, total.weights),
+        weights=cell_weights(fit, total.weights, total.weights),
     )
+    return Aggregation(effects, spec=fit.panel.spec, notes=fit.notes, kind="combination")
 
 
 def _weight_vector(fit: Fit, weights: Any) -> Vector:

@@ -9,6 +9,17 @@ where x̄ is the cohort's mean covariates, β is the sample's regression (or zer
 the propensity odds, or not), summing to one. In a panel, y is the change in the outcome and the estimate is
 the cohort's mean less the controls' m (equations 4.1 to 4.3). In cross-sections it is that difference in
 the cell's period less the same in its base period (Appendix B).
+
+The influence of a row is the derivative of the estimate in that row's log weight, which is the paper's ψ / n. With
+sampling weights w, residuals e = y − x'β and their mean ē = Σ ω e, it reaches m in four ways:
+
+    directly     ω (e − ē)
+    through β    w e x'ℓ            where the `lever` ℓ = (Σ w x x')⁻¹ (x̄ − Σ ω x)
+    through x̄    β'(x − x̄) w / Σw   for the cohort's rows only
+    through π    τ' I⁻¹ s           where the `tilt` τ = ∂m/∂π = Σ ω (e − ē) ∂log(odds)/∂π
+
+π is the propensity score's coefficients, s the row's score for them, and I their information. The first two are in
+`AdjustedMean.influence`, and the last two, which all the means of a cell share, in `Comparison.influence`.
 """
 
 from collections.abc import Callable, Sequence

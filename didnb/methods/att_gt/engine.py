@@ -1,7 +1,7 @@
 """Estimate every cell of a panel."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data.cautions import small_samples, unused, varying_inputs
 from didnb.data.panel import Panel
 from didnb.errors import DidError
+from didnb.estimation.small_sample import borrowing
 from didnb.inference.estimates import Estimates
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.noise import Noise
@@ -20,9 +21,9 @@ from didnb.methods.att_gt.borrowing import small_sample_noise
 from didnb.methods.att_gt.cells import Cells, plan_cells
 from didnb.methods.att_gt.samples import is_paired
 from didnb.methods.att_gt.solution import Solution
-from didnb.methods.common import find_label, no_variation, rounding_floor
-from didnb.methods.small_sample import borrowing
 from didnb.notes import Note, counted, show, some
+from didnb.results.labels import find_label
+from didnb.results.wording import no_variation
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,34 +64,37 @@ class Fit:
         return int(found[0])
 
 
-def fit_cells(panel: Panel) -> Fit:
+def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
     spec, cells = panel.spec, plan_cells(panel)
-    notes = [*panel.notes, *small_samples(panel, mended=True), *_choices_not_used(panel), *_changing_inputs(panel)]
-    solution = (plain.solve_plain if plain.applies(panel) else solve_adjusted)(panel, cells)
-    value, loading, reasons = solution.value, solution.loading, solution.reasons
-    failed = np.isin(np.arange(len(cells)), list(reasons))
-    # A reference period means nothing in a cohort that has no estimate.
-    for k in np.flatnonzero(cells.is_reference & ~np.isin(cells.cohort, cells.cohort[~failed & ~cells.is_reference])):
-        failed[k], reasons[int(k)] = (
-            True,
-            reasons[int(np.flatnonzero(failed & (cells.cohort == cells.cohort[k]))[0])],
-        )
-    notes += [*solution.notes, *_failures(panel, cells, reasons)]
-    if failed.all():
-        told = [note.text for note in (*_failures(panel, cells, reasons), *(n for n in notes if n.changes_sample))]
+    notes = [*panel.notes, *small_samples(panel, mended=True), *unused_fields]
+    notes += [*_choices_not_used(panel), *_changing_inputs(panel)]
+    solution = plain.solve_plain(panel, cells) if plain.applies(panel) else solve_adjusted(panel, cells)
+    reasons = _with_idle_references(cells, solution.reasons)
+    failures = list(_failures(panel, cells, reasons))
+    if len(reasons) == len(cells):
+        told = [note.text for note in (*failures, *(note for note in notes if note.changes_sample))]
         raise DidError(
-            " ".join(["No cell can be estimated.", *told[:6]]),
-            "covariates" if spec.covariates else "comparison",
+            " ".join(["No cell can be estimated.", *told[:6]]), "covariates" if spec.covariates else "comparison"
         )
-    if failed.any():
+    value, loading = solution.value, solution.loading
+    if reasons:
+        failed = np.isin(np.arange(len(cells)), list(reasons))
         value[failed], loading = np.nan, (diags_array((~failed).astype(float)) @ loading).tocsr()
     estimates = Estimates(value, loading, _noise(panel, solution), spec.level, spec.seed)
-    notes += no_variation(estimates, cells.is_reference, "cell")
+    notes += [*solution.notes, *failures, *no_variation(estimates, cells.is_reference, "cell")]
     return Fit(panel, cells, estimates, reasons, tuple(notes))
 
 
+def _with_idle_references(cells: Cells, reasons: dict[int, str]) -> dict[int, str]:
+    """A reference period means nothing in a cohort that has no estimate, so it fails for the same reason."""
+    failed = np.isin(np.arange(len(cells)), list(reasons))
+    estimated_cohorts = cells.cohort[~failed & ~cells.is_reference]
+    idle = np.flatnonzero(cells.is_reference & ~np.isin(cells.cohort, estimated_cohorts))
+    return reasons | {int(k): reasons[int(np.argmax(failed & (cells.cohort == cells.cohort[k])))] for k in idle}
+
+
 def _noise(panel: Panel, solution: Solution) -> Noise:
-    spec, floor = panel.spec, rounding_floor(panel)
+    spec, floor = panel.spec, panel.rounding_floor
     if parties := borrowing(panel):
         return small_sample_noise(parties, solution, floor)
     multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
@@ -98,11 +102,8 @@ def _noise(panel: Panel, solution: Solution) -> Noise:
 
 
 def _choices_not_used(panel: Panel) -> Iterator[Note]:
+    """Fields that the method has, but that this spec or these data leave nothing to do."""
     spec = panel.spec
-    if spec.inference == "analytic":
-        yield from unused(spec, ("draws",), "analytic standard errors need no draws")
-    if spec.inference != "bootstrap":
-        yield from unused(spec, ("multiplier",), 'it applies to `inference="bootstrap"`')
     if spec.covariates is None:
         yield from unused(spec, ("estimator", "link", "trim"), "without covariates, all the estimators are the same")
     elif spec.estimator == "reg":

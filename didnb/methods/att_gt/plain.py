@@ -1,16 +1,21 @@
 """Cells without covariates, as a linear map of the cohort-by-period means.
 
-Only the influence of those means is needed, which is units × periods however many cells there are. The
-basic quantities are each cohort's total weight, then the means, then (unless the panel is balanced) the
-total weight behind each mean.
+With m_gt and W_gt the weighted mean outcome and total weight of cohort g in period t, a cell with base period b is
+
+    ATT(g,t) = (m_gt − m_Ct) − (m_gb − m_Cb),   where m_Ct = Σ W_ht m_ht / Σ W_ht over its comparison cohorts h.
+
+So its influence is, by the chain rule, its derivative in the m and W times their influence. That is units × periods
+however many cells there are.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Matrix, Vector
+from didnb.arrays import Index, Matrix, Sparse, Vector
 from didnb.data.panel import Panel
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.methods.att_gt.cells import Cells
@@ -25,62 +30,102 @@ def applies(panel: Panel) -> bool:
 
 
 def solve_plain(panel: Panel, cells: Cells) -> Solution:
-    (n_cohorts, n_periods), count = panel.shape, len(cells)
-    means, weight = np.nan_to_num(panel.means.outcome), panel.means.weight
-    if panel.is_balanced:
-        means = means - means[:, :1]  # unit effects cancel in every cell; removing them first keeps precision
-    mean_at = n_cohorts + np.arange(means.size).reshape(means.shape)
-    weight_at = (
-        np.broadcast_to(np.arange(n_cohorts)[:, None], means.shape) if panel.is_balanced else mean_at + means.size
-    )
+    means = CohortMeans.of(panel)
+    now, before = (_gap(means, cells, period) for period in (cells.period, cells.base))
+    blocks = cluster_sums(means.influence, panel.cohort_of, panel.cluster_of, width=2 * len(panel.times))
+    loading = now.derivative - before.derivative
+    return Solution(now.value - before.value, loading, blocks, means.row_weights, now.reasons | before.reasons)
 
-    value, reasons = np.zeros(count), {}
-    cell, control = np.nonzero(cells.controls(n_cohorts) & ~cells.is_reference[:, None])
-    own = np.flatnonzero(~cells.is_reference)
-    entries = []
-    for sign, period in ((1.0, cells.period), (-1.0, cells.base)):
-        at = (control, period[cell])
-        total = np.bincount(cell, weight[at], count)
-        for k in own[(total[own] == 0) | (weight[cells.cohort[own], period[own]] == 0)]:
-            reasons[int(k)] = nobody_seen(panel, treated=bool(total[k] > 0), periods=[period[k]])
-        total[total == 0] = 1
-        share = weight[at] / total[cell]
-        pooled = np.bincount(cell, share * means[at], count)
-        value[own] += sign * (means[cells.cohort[own], period[own]] - pooled[own])
-        entries += [
-            (np.full(len(own), sign), own, mean_at[cells.cohort[own], period[own]]),
-            (-sign * share, cell, mean_at[at]),
-            # The pooled mean also moves with the relative sizes of the cohorts in it.
-            (-sign * (means[at] - pooled[cell]) / total[cell], cell, weight_at[at]),
-        ]
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    size = n_cohorts + means.size * (1 if panel.is_balanced else 2)
-    loading = csr_array((values, (rows, columns)), shape=(count, size))
 
-    def of_cohort(cohort: int, units: Units) -> tuple[Index, Matrix]:
-        outcome, share = panel.outcome[:, units], panel.unit_weight[units]
-        divisor = np.where(weight[cohort] > 0, weight[cohort], 1)[:, None]
-        if panel.is_balanced:
-            influence = np.empty((1 + n_periods, len(share)))
-            influence[0] = share
-            np.subtract(outcome, outcome[0], out=influence[1:])
-            influence[1:] -= means[cohort, :, None]
-            influence[1:] *= share / divisor[0]
-            return np.append(cohort, mean_at[cohort]), influence
-        seen_weight = panel.weight[:, units] * panel.seen_in(units)
-        influence = np.vstack([share, seen_weight * (outcome - means[cohort, :, None]) / divisor, seen_weight])
-        return np.concatenate([[cohort], mean_at[cohort], weight_at[cohort]]), influence
+@dataclass(frozen=True, eq=False)
+class CohortMeans:
+    """The basic quantities: each cohort's size, then the m, then the W. In a balanced panel, W is the size.
 
-    def influence(units: Units) -> Iterator[tuple[Units, Index, Matrix]]:
-        cohorts = panel.cohort_of[units]
-        runs = [units] if isinstance(units, slice) else np.split(units, np.flatnonzero(np.diff(cohorts)) + 1)
+    All arrays are cohorts × periods. `mean_at` and `weight_at` say which basic quantity each m and W is.
+    """
+
+    panel: Panel
+    mean: Matrix
+    weight: Matrix
+    mean_at: Index
+    weight_at: Index
+
+    @classmethod
+    def of(cls, panel: Panel) -> "CohortMeans":
+        mean, cohorts = np.nan_to_num(panel.means.outcome), np.arange(len(panel.cohorts))
+        mean_at = len(cohorts) + np.arange(mean.size).reshape(mean.shape)
+        if not panel.is_balanced:
+            return cls(panel, mean, panel.means.weight, mean_at, mean_at + mean.size)
+        # Unit effects cancel in every cell. Measuring from the first period removes them now, which keeps precision.
+        return cls(
+            panel, mean - mean[:, :1], panel.means.weight, mean_at, np.broadcast_to(cohorts[:, None], mean.shape)
+        )
+
+    @property
+    def size(self) -> int:
+        return int(max(self.mean_at.max(), self.weight_at.max())) + 1
+
+    def influence(self, units: Units) -> Iterator[tuple[Units, Index, Matrix]]:
+        """A unit affects only its own cohort's quantities, so the units are taken a cohort at a time."""
+        cohort_of = self.panel.cohort_of
+        runs = [units] if isinstance(units, slice) else np.split(units, np.flatnonzero(np.diff(cohort_of[units])) + 1)
+        of_cohort = self._balanced_influence if self.panel.is_balanced else self._pooled_influence
         for run in runs:
-            yield run, *of_cohort(int(panel.cohort_of[run][0]), run)
+            yield run, *of_cohort(int(cohort_of[run][0]), run)
 
-    def row_weights() -> Iterator[tuple[Index, Index, Vector]]:
-        unit, period = panel.long_index()
-        cell = (panel.cohort_of[unit], period)
-        yield mean_at[cell], np.arange(len(unit)), panel.long(panel.weight) / weight[cell]
+    def _balanced_influence(self, cohort: int, units: Units) -> tuple[Index, Matrix]:
+        """(1 + periods) × units: w_i on the size, and w_i (y_it − y_i0 − m_gt) / W_g on each mean."""
+        outcome, unit_weight = self.panel.outcome[:, units], self.panel.unit_weight[units]
+        influence = np.empty((1 + len(outcome), len(unit_weight)))
+        influence[0] = unit_weight
+        np.subtract(outcome, outcome[0], out=influence[1:])
+        influence[1:] -= self.mean[cohort, :, None]
+        influence[1:] *= unit_weight / self.weight[cohort, 0]
+        return np.append(cohort, self.mean_at[cohort]), influence
 
-    blocks = cluster_sums(influence, panel.cohort_of, panel.cluster_of, width=2 * n_periods)
-    return Solution(value, loading, blocks, row_weights, reasons)
+    def _pooled_influence(self, cohort: int, units: Units) -> tuple[Index, Matrix]:
+        """(1 + 2 periods) × units: w_i on the size, w_it (y_it − m_gt) / W_gt on each mean, and w_it on each W."""
+        panel = self.panel
+        row_weight = panel.weight[:, units] * panel.seen_in(units)
+        total = np.where(self.weight[cohort] > 0, self.weight[cohort], 1)[:, None]
+        on_means = row_weight * (panel.outcome[:, units] - self.mean[cohort, :, None]) / total
+        quantities = np.concatenate([[cohort], self.mean_at[cohort], self.weight_at[cohort]])
+        return quantities, np.vstack([panel.unit_weight[units], on_means, row_weight])
+
+    def row_weights(self) -> Iterator[tuple[Index, Index, Vector]]:
+        """Each row counts w_it / W_gt in its own mean."""
+        unit, period = self.panel.long_index()
+        cell = (self.panel.cohort_of[unit], period)
+        yield self.mean_at[cell], np.arange(len(unit)), self.panel.long(self.panel.weight) / self.weight[cell]
+
+
+class Gap(NamedTuple):
+    value: Vector  # for each cell
+    derivative: Sparse  # cells × basic quantities
+    reasons: dict[int, str]
+
+
+def _gap(means: CohortMeans, cells: Cells, period: Index) -> Gap:
+    """m_gt − m_Ct in one `period` of each cell, and zero in reference cells.
+
+    Its derivative is 1 in m_gt. For each comparison cohort h, it is −W_ht / ΣW in m_ht, and −(m_ht − m_Ct) / ΣW
+    in W_ht, since the pooled mean also moves with the relative sizes of the cohorts in it.
+    """
+    count, live = len(cells), np.flatnonzero(~cells.is_reference)
+    cell, control = np.nonzero(cells.controls(len(means.mean)) & ~cells.is_reference[:, None])
+    own, theirs = (cells.cohort[live], period[live]), (control, period[cell])
+
+    total = np.bincount(cell, means.weight[theirs], count)
+    empty = live[(total[live] == 0) | (means.weight[own] == 0)]
+    reasons = {int(k): nobody_seen(means.panel, treated=bool(total[k] > 0), periods=[period[k]]) for k in empty}
+    total[total == 0] = 1
+
+    share = means.weight[theirs] / total[cell]
+    pooled = np.bincount(cell, share * means.mean[theirs], count)
+    value = np.zeros(count)
+    value[live] = means.mean[own] - pooled[live]
+
+    slopes = np.concatenate([np.ones(len(live)), -share, -(means.mean[theirs] - pooled[cell]) / total[cell]])
+    quantities = np.concatenate([means.mean_at[own], means.mean_at[theirs], means.weight_at[theirs]])
+    derivative = csr_array((slopes, (np.concatenate([live, cell, cell]), quantities)), shape=(count, means.size))
+    return Gap(value, derivative, reasons)

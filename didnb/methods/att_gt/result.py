@@ -1,51 +1,37 @@
-"""`att_gt` and its result."""
+"""The result of `att_gt`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Label
-from didnb.data.build import build_panel
-from didnb.data.cautions import warn_of_changes
 from didnb.display.page import Page
 from didnb.errors import require_number
 from didnb.inference.estimates import Estimate
-from didnb.inference.wald import Wald, wald
+from didnb.inference.wald import wald
 from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_study
 from didnb.methods.att_gt.combine import combine
-from didnb.methods.att_gt.engine import Fit, fit_cells
+from didnb.methods.att_gt.engine import Fit
 from didnb.methods.att_gt.two_by_two import Cell
 from didnb.methods.att_gt.views import cell_grid, plot_cells
-from didnb.methods.common import cell_keys
-from didnb.methods.effects import OVERALL, Aggregation
-from didnb.methods.event_study import EventStudy
-from didnb.methods.pretest import Pretest
-from didnb.methods.result import Result
-from didnb.methods.truth import true_at
-from didnb.methods.wording import att_gt_setting, effect_headline, effect_sentence, inference_words
 from didnb.notes import trusted
-from didnb.spec import Spec, SpecFields, resolve
+from didnb.results.aggregation import OVERALL, Aggregation, effects_of
+from didnb.results.event_study import EventStudy, event_effects_of
+from didnb.results.labels import cell_keys
+from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
+from didnb.results.result import Result
+from didnb.results.truth import true_at
+from didnb.results.wording import att_gt_setting, effect_headline, effect_sentence, inference_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "AttGT":
-    """The average effect on each cohort g in each period t: Callaway and Sant'Anna (2021).
-
-    Each cell is a two-by-two difference-in-differences between the cohort and units that are untreated
-    in both of its periods, adjusted for covariates if there are any.
-    """
-    fit = fit_cells(build_panel(data, resolve(spec, changes)))
-    warn_of_changes(fit.notes)
-    return AttGT(spec=fit.panel.spec, notes=fit.notes, _fit=fit)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AttGT(Result):
     """ATT(g,t) for every cohort and period. `.aggregate` averages the cells."""
 
@@ -81,25 +67,22 @@ class AttGT(Result):
 
     def cell(self, cohort: Label, time: Label) -> Cell:
         """The two-by-two comparison behind one cell."""
-        return Cell(spec=self.spec, notes=self.notes, _fit=self._fit, _index=self._fit.find(cohort, time))
+        return Cell(self._fit, self._fit.find(cohort, time), spec=self.spec, notes=self.notes)
 
     def pretest(self, min_event: float | None = None) -> Pretest:
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         fit, cells = self._fit, self._fit.cells
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         leads = cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
-        test, tested = wald(fit.estimates.take(leads), fit.span[leads]), "leads"
+        test = wald(fit.estimates.take(leads), fit.span[leads])
         if test.reason and test.df:
-            pooled = event_study(fit, Window()).pretest(min_event)
-            reason = test.reason + (f"; and in the event study, {pooled.reason}" if pooled.reason else "")
-            test, tested = (
-                Wald(pooled.statistic, pooled.df, pooled.p_value, reason, pooled.detectable_trend, pooled._null),
-                "event-study leads",
-            )
-        bias = 0.0 if self._by_cohort is None else float((self._by_cohort._cell_weights().overall @ fit.span)[0])
-        return Pretest._from(
-            test, bias, spec=self.spec, notes=self.notes, _tested=tested, _subtitle=att_gt_setting(fit.panel).subtitle
-        )
+            pooled = event_effects_of(event_study(fit, Window())).test_leads(self.spec, min_event)
+            also = f"; and in the event study, {pooled.reason}" if pooled.reason else ""
+            test = pooled._replace(reason=test.reason + also)
+        bias = 0.0
+        if self._by_cohort is not None:
+            bias = float((effects_of(self._by_cohort).cell_weights().overall @ fit.span)[0])
+        return pretest_of(self, test, bias, att_gt_setting(fit.panel).subtitle)
 
     @cached_property
     def _by_cohort(self) -> Aggregation | None:
@@ -129,20 +112,21 @@ class AttGT(Result):
         )
 
     def _explain(self) -> list[str]:
-        averaged = "" if self._by_cohort is None else self._by_cohort._averaged
+        averaged = "" if self._by_cohort is None else effects_of(self._by_cohort).averaged
         finding = effect_sentence(averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption)
         effects = self._table[self._table.event_time >= 0].dropna(subset="band_low")
         if len(effects) and trusted(self.notes):
             clear = f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
             finding += f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
-        return [finding, inference_words(self.spec, self.notes, self._fit.estimates), *self._pretest._explain()]
+        return [finding, inference_words(self.spec, self.notes, self._fit.estimates), self._pretest.explain()]
 
     def _page(self) -> Page:
         return Page(
             f"Effect on {self.spec.outcome} by cohort and period",
             att_gt_setting(self._fit.panel).subtitle,
             [cell_grid(self._fit, self._table), *self._folded()],
-            effect_headline(OVERALL["cohort"], self.overall, self.spec.level, self.notes) + self._pretest._headlines(),
+            effect_headline(OVERALL["cohort"], self.overall, self.spec.level, self.notes)
+            + pretest_headlines(self._pretest),
             self.notes,
         )
 

@@ -69,6 +69,10 @@ def _by_period(panel: Panel, x: Matrix) -> Array:
 
 
 def covariate_basis(panel: Panel) -> Basis:
+    """An intercept and L⁻¹z, where z is the standardised covariates and LL' their correlation matrix.
+
+    Fitted values and scores are the same in any basis of the covariates, and this one is well conditioned.
+    """
     if not panel.variables:
         return Basis(np.ones((1, 1, panel.n_units)), [], np.empty((0, 0)), [])
     matrix, names = panel.covariates(by_row=bool(panel.varying_covariates))
@@ -124,6 +128,11 @@ class Block:
 
     def has(self, group: Group, treated: bool) -> bool:
         return bool(self._spans(group, treated))
+
+    def enters(self, group: Group, seen_periods: set[int]) -> bool:
+        """Whether any of these units, which are seen in these periods, can be in the group's cells."""
+        in_time = group.periods[0] in seen_periods or group.bases[0] in seen_periods
+        return in_time and (self.has(group, treated=True) or self.has(group, treated=False))
 
     def waves(self, group: Group, treated: bool) -> list[Sample]:
         """One wave of changes, or the cell's period followed by its base period."""

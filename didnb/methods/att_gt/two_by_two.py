@@ -16,9 +16,9 @@ from didnb.methods.att_gt.adjusted import group_of
 from didnb.methods.att_gt.engine import Fit
 from didnb.methods.att_gt.samples import Block as Units
 from didnb.methods.att_gt.samples import Sample, is_paired
-from didnb.methods.result import Result
-from didnb.methods.wording import att_gt_setting, effect_headline, inference_words
 from didnb.notes import counted, show, some
+from didnb.results.result import Result
+from didnb.results.wording import att_gt_setting, effect_headline, inference_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 ROLES = ("treated", "comparison")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cell(Result):
     """Who was compared over which periods. `.table` has each group's size and unadjusted means."""
 

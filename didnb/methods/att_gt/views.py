@@ -10,8 +10,8 @@ from didnb.display.numbers import format_for, percent, signed
 from didnb.display.page import Grid
 from didnb.errors import DidError
 from didnb.methods.att_gt.engine import Fit
-from didnb.methods.wording import base_period_words
 from didnb.notes import counted, show, trusted
+from didnb.results.wording import base_period_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

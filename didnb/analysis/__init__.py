@@ -1,0 +1,1 @@
+"""Whole analyses: the list of methods, recipes and the report."""

@@ -1,0 +1,80 @@
+"""The decomposition of two-way fixed effects: Goodman-Bacon (2021). `decompose` has the formulas."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame
+from didnb.checks.bacon.decompose import Groups, two_by_twos, with_covariates
+from didnb.checks.bacon.result import KINDS, Bacon
+from didnb.data.cautions import INSTEAD, require_balanced, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.errors import DidError
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
+from didnb.results.wording import Setting, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
+
+
+def bacon(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> Bacon:
+    """The two-way fixed effects coefficient as a weighted average of two-by-two comparisons.
+
+    Goodman-Bacon (2021). The identity needs a balanced panel, and weights that do not change over time.
+    """
+    spec = resolve(spec, changes)
+    panel, notes = twfe_panel(data, spec, METHOD)
+    _require_identity(panel)
+    model, groups = FixedEffects(panel), Groups.of(panel)
+    coefficient, regression = static_fit(model)
+    adjusted = model.adjusts(regression)
+    parts = with_covariates(groups, model) if adjusted else two_by_twos(groups)
+    _require_adding_up(parts, float(coefficient.value[0]), panel)
+    notes += model.notes(regression)
+    warn_of_changes(notes)
+    order = parts.kind.map(list(KINDS).index).argsort(kind="stable")
+    setting = Setting("Goodman-Bacon (2021)", sample_details(panel, adjusted=adjusted))
+    ordered = parts.iloc[order].reset_index(drop=True)
+    return Bacon(coefficient.single(), ordered, groups, setting, spec=spec, notes=tuple(notes))
+
+
+def _require_identity(panel: Panel) -> None:
+    require_balanced(panel, "The decomposition adds up")
+    if len(panel.weight) > 1:
+        raise DidError(
+            f"The decomposition does not add up when weights change over time, as `{panel.spec.weights}` does. "
+            f"{INSTEAD}",
+            "weights",
+        )
+
+
+def _require_adding_up(parts: pd.DataFrame, coefficient: float, panel: Panel) -> None:
+    total = float(parts.weight @ parts.estimate)
+    slack = (
+        1e-6 * float(parts.weight @ parts.estimate.abs())
+        + 1e-8 * float(np.ptp(panel.outcome))
+        + 1e-12 * float(np.abs(panel.outcome).max())
+    )
+    if not (abs(total - coefficient) <= slack and abs(parts.weight.sum() - 1) < 1e-6):
+        raise DidError(
+            f"The comparisons add up to {total:.8g} and not to the coefficient, {coefficient:.8g}, so they are "
+            "withheld. The covariates may be nearly collinear with the treatment. `twfe_weights` needs no such "
+            "identity."
+        )
+
+
+METHOD = Method(
+    name="bacon",
+    title="two-way fixed effects",
+    citations=(
+        "Goodman-Bacon (2021). Difference-in-differences with variation in treatment timing. Journal of Econometrics "
+        "225(2).",
+    ),
+    needs=("balanced panel",),
+    honours=PANEL_FIELDS,
+    inference=REGRESSION_INFERENCE,
+    views={"bacon": View("Bacon decomposition")},
+    report=(Chapter("Checks", (call("bacon"),)),),
+    place=90,
+)

@@ -1,0 +1,168 @@
+"""The Cramér-von Mises test of conditional parallel trends, from Callaway and Sant'Anna's (2021) supplement."""
+
+from collections.abc import Iterator, Sequence
+from typing import Unpack
+
+import numpy as np
+
+from didnb.arrays import Array, Frame, Matrix, Vector
+from didnb.data.build import build_panel
+from didnb.data.cautions import collinear, small_samples, unused, varying_inputs, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.errors import DidError
+from didnb.inference.multipliers import Multipliers
+from didnb.inference.regression import dummies
+from didnb.methods.att_gt import samples
+from didnb.methods.att_gt.adjusted import explain_failure, fit_group, group_of
+from didnb.methods.att_gt.cells import plan_cells
+from didnb.methods.att_gt.comparison import Comparison
+from didnb.methods.att_gt.samples import Group, Sample, covariate_basis, covariate_grid
+from didnb.methods.att_gt.solution import NotIdentified
+from didnb.notes import Note, counted, some
+from didnb.progress import tracked
+from didnb.results.pretest import verdict
+from didnb.results.simulated_test import SimulatedTest, simulated_p_value, simulated_test
+from didnb.results.wording import CALLAWAY_SANTANNA, Setting, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
+
+POINTS = 5_000  # values of u; beyond this, a random subset stands in for them
+MULTIPLIERS = 100_000_000  # clusters × draws, which are held at once
+BLOCK = 1_000_000  # points × rows
+REPORTED_ROWS = 50_000  # beyond this it takes minutes, so the report leaves it out
+
+
+def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> SimulatedTest:
+    """Test that trends before adoption are parallel at every value of the covariates, not only on average.
+
+    J(u, g, t) is the one-period IPW lead with the outcome multiplied by 1{X ≤ u}. The statistic is n times
+    the sum over leads of the mean of J² over the units' own values of u. Its null distribution comes from
+    the multiplier bootstrap (the supplement's Theorems 4 and 5).
+    """
+    spec = resolve(spec, changes)
+    panel = build_panel(data, spec.replace(estimator="ipw", base_period="varying"))
+    if panel.n_clusters * spec.draws > MULTIPLIERS:
+        raise DidError(
+            f"This test holds clusters × `draws` multipliers, and {panel.n_clusters:,} × {spec.draws:,} is past the "
+            f"limit of {MULTIPLIERS:,}. Lower `draws`, or test a random sample of the units.",
+            "draws",
+        )
+    notes = [*panel.notes, *small_samples(panel), *varying_inputs(panel, "Each lead uses the earlier period's value.")]
+    cells, basis, raw = plan_cells(panel), covariate_basis(panel), covariate_grid(panel)[0]
+    fitted, compared = samples.Block.of(panel, basis.x), samples.Block.of(panel, raw)
+    multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed).values(panel.n_clusters)
+    statistic, null, tested, failures = 0.0, np.zeros(spec.draws), 0, []
+    for cell in tracked(np.flatnonzero(cells.is_lead).tolist(), "Testing leads"):
+        group = group_of(cells, np.array([cell]))
+        waves, covariates = ([block.waves(group, treated) for treated in (True, False)] for block in (fitted, compared))
+        try:
+            score = fit_group(panel, group, waves[0], waves[1]).score
+        except NotIdentified as failure:
+            failures.append(explain_failure(failure, basis))
+            continue
+        tested += 1
+        rows = sum(len(wave.w) for side in waves for wave in side)
+        for points, share in _points(panel, raw, group, max(BLOCK // rows, 1)):
+            value, draws = _process(
+                panel, waves, covariates, points, None if score is None else score.coefficients, multipliers
+            )
+            statistic += panel.n_units * float(share @ value**2)
+            null += panel.n_units * share @ draws**2
+    if not tested:
+        why = f"None can be estimated: {failures[0]}." if failures else "A lead needs two periods before adoption."
+        raise DidError(f"There are no leads to test. {why}", "covariates" if failures else None)
+    notes += _notes(spec, panel, failures, basis.dropped)
+    warn_of_changes(notes)
+    setting = Setting(
+        CALLAWAY_SANTANNA, (f"Cramér-von Mises, {counted(tested, 'lead')}", *sample_details(panel, honours=()))
+    )
+    p_value = simulated_p_value(statistic, null)
+    return simulated_test(
+        spec,
+        notes,
+        statistic,
+        null,
+        title=f"Pre-test of conditional parallel trends in {spec.outcome}",
+        subtitle=setting.subtitle,
+        quantity="Cramér-von Mises statistic",
+        hypothesis="If trends are parallel",
+        reading=verdict("Across the values of the covariates, the leads are", p_value, spec.level, notes),
+    )
+
+
+def _points(panel: Panel, raw: Array, group: Group, step: int) -> Iterator[tuple[Matrix, Vector]]:
+    """Blocks of the distinct values of u (points × covariates), with the share of units at each."""
+    points = raw[0].T if len(raw) == 1 else raw[group.earlier].T[panel.seen_in(slice(None))[group.earlier]]
+    if len(points) > POINTS:
+        points = points[np.random.default_rng(panel.spec.seed).choice(len(points), POINTS, replace=False)]
+    distinct, counts = np.unique(points, axis=0, return_counts=True) if points.size else (points[:1], np.ones(1))
+    for start in range(0, len(distinct), step):
+        yield distinct[start : start + step], counts[start : start + step] / counts.sum()
+
+
+def _process(
+    panel: Panel,
+    waves: Sequence[list[Sample]],
+    covariates: Sequence[list[Sample]],
+    points: Matrix,
+    start: Vector | None,
+    multipliers: Array,
+) -> tuple[Vector, Matrix]:
+    """J at some points, and its bootstrap draws."""
+
+    def below(wave: Sample, raw: Sample) -> Sample:
+        inside = np.ones((len(points), len(wave.w)), dtype=bool)
+        for values, limits in zip(raw.x, points.T, strict=True):
+            inside &= values <= limits[:, None]
+        return wave._replace(y=wave.y * inside)
+
+    treated, controls = (list(map(below, side, raw)) for side, raw in zip(waves, covariates, strict=True))
+    comparison, draws = Comparison.fit(treated, controls, panel.spec, start), np.zeros((len(points), panel.spec.draws))
+    for side in (treated, controls):
+        for wave, sample in enumerate(side):
+            influence, at = comparison.influence(sample, side is treated, wave), sample.at
+            if panel.cluster_of is not None:
+                influence, at = influence @ dummies(panel.cluster_of[at], panel.n_clusters), slice(None)
+            scale = np.abs(influence).max() or 1.0
+            draws += scale * ((influence / scale).astype(np.float32) @ multipliers[at])
+    return comparison.value, draws
+
+
+def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) -> Iterator[Note]:
+    yield from collinear(dropped, "the intercept and the covariates before it")
+    yield from METHOD.unused(spec)
+    if spec.covariates is None:
+        yield from unused(spec, ["trim"], "without covariates there is no propensity score")
+    if spec.estimator == "reg":
+        yield from unused(spec, ["estimator"], "this test always weights by the propensity score")
+    if not spec.covariates:
+        yield Note(
+            "With no covariates this is a test that the leads are zero, as `att_gt(...).pretest()` is.", "covariates"
+        )
+    elif panel.n_units > POINTS:
+        yield Note(
+            f"The test is evaluated at the covariates of {POINTS:,} {panel.noun}s drawn at random. All enter the "
+            "estimates."
+        )
+    if failures:
+        yield Note(
+            f"Left out {counted(len(failures), 'lead')}: {some(sorted(set(failures)))}.", "covariates", len(failures)
+        )
+
+
+METHOD = Method(
+    name="conditional_pretest",
+    title="the conditional pre-test",
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "link", "trim", "draws", "multiplier"),
+    inference=("analytic", "bootstrap"),
+    beside_the_point=("base_period", "estimator"),
+    why_not={"inference": "this test has only the multiplier bootstrap"},
+    views={"conditional_pretest": View("Conditional pre-test")},
+    report=(
+        Chapter(
+            "Checks", (call("conditional_pretest"),), lambda spec, rows: bool(spec.covariates) and rows <= REPORTED_ROWS
+        ),
+    ),
+    place=20,
+)

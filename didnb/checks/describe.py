@@ -1,0 +1,159 @@
+"""The design before any estimate: who is treated when, and what is dropped."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Mask
+from didnb.data.build import build_panel
+from didnb.data.cautions import small_samples, varying_inputs, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.data.rows import Step
+from didnb.declaration import Chapter, Method, View
+from didnb.display.page import Block, Headline, Page, Picture, Table, Text
+from didnb.errors import DidError, require_choice
+from didnb.notes import Note, counted, show
+from didnb.results.result import Result
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def describe(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "Description":
+    """The rollout, the cohorts' sizes and mean outcomes, and the flow from rows read to rows that `att_gt` uses."""
+    spec = resolve(spec, changes)
+    everyone = build_panel(data, spec.replace(unbalanced="pool"), clean=False)
+    try:
+        sample = build_panel(data, spec)
+        notes = (
+            *sample.notes,
+            *small_samples(sample, mended=True),
+            *varying_inputs(sample, "Cells use the earlier period's value."),
+        )
+    except DidError as error:  # the picture is most needed when nothing can be estimated
+        kept = tuple(note for note in everyone.notes if note.field != "unbalanced")
+        notes = (*kept, Note(f"No effect can be estimated. {error}", error.field))
+        units, periods = np.zeros(everyone.n_units, dtype=bool), np.zeros(len(everyone.times), dtype=bool)
+        flow = (*everyone.flow[:-1], Step("Rows used", 0, 0))
+    else:
+        units, periods, flow = everyone.names.isin(sample.names), np.isin(everyone.times, sample.times), sample.flow
+    notes += tuple(METHOD.unused(spec))
+    warn_of_changes(notes)
+    return Description(spec=spec, notes=notes, _panel=everyone, _used_units=units, _used_periods=periods, _flow=flow)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Description(Result):
+    """One row of `.table` for each cohort, counting everyone with usable rows; `used` is how many are kept."""
+
+    _panel: Panel
+    _used_units: Mask
+    _used_periods: Mask
+    _flow: tuple[Step, ...]
+
+    @property
+    def flow(self) -> pd.DataFrame:
+        """The rows and units that are left after each step."""
+        flow = pd.DataFrame(self._flow)
+        return flow if self.spec.unit else flow.drop(columns="units")
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """The mean outcome, with a row for each cohort and a column for each period."""
+        panel = self._panel
+        return pd.DataFrame(
+            panel.means.outcome.copy(), pd.Index(panel.cohort_labels, name="cohort"), panel.period_labels.rename("time")
+        )
+
+    def _tabulate(self) -> pd.DataFrame:
+        panel = self._panel
+        used = self._used_units if panel.period_of is None else self._used_units & self._used_periods[panel.period_of]
+        return pd.DataFrame(
+            {
+                "cohort": pd.Index(panel.cohort_labels),
+                "units": panel.sizes,
+                "share": panel.sizes / panel.n_units,
+                "rows": panel.means.rows.sum(axis=1).astype(int),
+                "periods_before": (~panel.treated).sum(axis=1),
+                "periods_after": panel.treated.sum(axis=1),
+                "used": np.add.reduceat(used, panel.bounds[:-1], dtype=int),
+            }
+        )
+
+    @cached_property
+    def _adopters(self) -> pd.DataFrame:
+        return self._table[self._table.periods_after > 0]
+
+    def _explain(self) -> list[str]:
+        panel, adopters = self._panel, self._adopters
+        first, last = map(show, panel.period_labels[[0, -1]])
+        return [
+            f"The data follow {counted(panel.n_units, panel.noun)} over {len(panel.times)} periods, from {first} to "
+            f"{last}. Of these, {adopters.units.sum():,} adopt, in {counted(len(adopters), 'cohort')}, and "
+            f"{panel.n_units - adopters.units.sum():,} are never treated. Estimation uses {self._flow[-1].rows:,} of "
+            f"the {self._flow[0].rows:,} rows read."
+        ]
+
+    def _page(self, paths: bool = True) -> Page:
+        panel, (summary,) = self._panel, self._explain()
+        headlines = [
+            Headline(f"{panel.noun.capitalize()}s", f"{panel.n_units:,}", f"{self._adopters.units.sum():,} treated"),
+            Headline("Periods", f"{len(panel.times):,}", " to ".join(map(show, panel.period_labels[[0, -1]]))),
+            Headline("Cohorts", f"{len(self._adopters):,}", "that adopt"),
+            Headline("Rows used", f"{self._flow[-1].rows:,}", f"of {self._flow[0].rows:,} read"),
+        ]
+        blocks: list[Block] = [
+            Picture(self.plot, f"Rollout of the treatment by cohort and period. {summary}"),
+            Table(self.flow, "Sample flow"),
+            *[Picture(lambda: self.plot(kind="paths"), f"Mean {self.spec.outcome} of each cohort over time.")] * paths,
+            Text(summary, "In words", folded=True),
+            Table(self._table, "Cohorts", folded=True),
+        ]
+        kind = (
+            "Repeated cross-sections"
+            if panel.period_of is not None
+            else "Balanced panel"
+            if panel.is_balanced
+            else "Unbalanced panel"
+        )
+        return Page("Who is treated when", kind, blocks, headlines, self.notes)
+
+    def plot(self, ax: "Axes | None" = None, kind: str = "rollout") -> Any:
+        """The "rollout" of the treatment, or each cohort's mean outcome as "paths"."""
+        from didnb.display.paths import cohort_paths
+        from didnb.display.rollout import Band, rollout
+
+        panel = self._panel
+        names, periods = list(map(show, panel.cohort_labels)), list(map(show, panel.period_labels))
+        if require_choice("kind", kind, ["rollout", "paths"]) == "paths":
+            return cohort_paths(
+                panel.times, periods, names, panel.means.outcome, panel.treated, f"Mean {self.spec.outcome}", ax
+            )
+        bands = []
+        for g, name in enumerate(names):
+            used = self._used_units[panel.members(g)]
+            if panel.period_of is None:
+                seen = panel.seen_in(panel.members(g))
+            else:  # a row is seen once by design, so show only whether the cohort is sampled
+                seen, used = panel.means.rows[g][:, None] > 0, np.array([used.any()])
+            bands.append(
+                Band(name, panel.treated[g], seen, seen & used & self._used_periods[:, None], int(panel.sizes[g]))
+            )
+        return rollout(bands, periods, panel.noun, ax)
+
+
+METHOD = Method(
+    name="describe",
+    title="the description",
+    honours=("covariates", "weights", "cluster", "unbalanced", "comparison", "anticipation"),
+    beside_the_point=("base_period", "estimator", "link", "trim", "level", "inference", "draws", "multiplier", "seed"),
+    views={"describe": View("Rollout and sample", step="Design")},
+    report=(Chapter("Design and sample", (call("describe"),)),),
+    estimates_effect=False,
+    place=0,
+)

@@ -1,0 +1,150 @@
+"""The weight that a two-way fixed effects coefficient puts on each cohort's effect in each period."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Matrix
+from didnb.data.cautions import warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.display.numbers import number
+from didnb.display.page import Grid, Headline, Page
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
+from didnb.inference.estimates import Estimate
+from didnb.notes import counted, show
+from didnb.results.labels import cell_keys
+from didnb.results.result import Result
+from didnb.results.wording import TWFE_NAME, Setting, effect_headline, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "TWFEWeights":
+    """If trends are parallel, the coefficient estimates Σ w(g,t) ATT(g,t): de Chaisemartin and D'Haultfœuille (2020).
+
+    A treated row's weight is its residual from regressing the treatment on the fixed effects and covariates.
+    The weights add up to one, but some can be negative.
+    """
+    spec = resolve(spec, changes)
+    panel, notes = twfe_panel(data, spec, METHOD)
+    model = FixedEffects(panel)
+    coefficient, regression = static_fit(model)
+    residual = model.regression().fit(model.treated.astype(float))[1]
+    weight = model.cell_totals(model.weight * residual * model.treated)
+    weight /= weight.sum()
+    weight[np.abs(weight) < 1e-12] = 0  # so that rounding is not counted as a negative weight
+    notes += model.notes(regression)
+    warn_of_changes(notes)
+    weight[~panel.treated | (panel.means.rows == 0)] = np.nan
+    return TWFEWeights(
+        spec=spec,
+        notes=tuple(notes),
+        overall=coefficient.single(),
+        _panel=panel,
+        _weight=weight,
+        _adjusted=model.adjusts(regression),
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TWFEWeights(Result):
+    """The `weight` of each treated cell in the coefficient, which is `.overall`."""
+
+    overall: Estimate
+    _panel: Panel
+    _weight: Matrix
+    _adjusted: bool
+
+    @property
+    def negative_count(self) -> int:
+        """How many cells have a negative weight."""
+        return int((self._weight < 0).sum())
+
+    @property
+    def negative_share(self) -> float:
+        """The fraction of treated cells that have a negative weight."""
+        return self.negative_count / len(self._table)
+
+    @property
+    def negative_mass(self) -> float:
+        """The sum of the negative weights."""
+        return float(self._weight[self._weight < 0].sum())
+
+    def _tabulate(self) -> pd.DataFrame:
+        treated = np.nonzero(~np.isnan(self._weight))
+        size = self._panel.means.weight[treated]
+        return pd.DataFrame(
+            cell_keys(self._panel, *treated) | {"weight": self._weight[treated], "share": size / size.sum()}
+        )
+
+    def _explain(self) -> list[str]:
+        opening = (
+            f"If trends are parallel, the coefficient on `{self.spec.outcome}`, {number(self.overall.estimate)}, "
+            f"estimates a weighted sum of {counted(len(self._table), 'effect')}, one for each cohort and treated "
+            "period."
+        )
+        if not self.negative_count:
+            finding = (
+                "No weight is negative, but the regression still chooses the weights: compare them with the cells' "
+                "shares of the treated rows."
+            )
+        else:
+            finding = (
+                f"The weight is negative for {self.negative_count:,} of them, by {number(-self.negative_mass)} in "
+                "all. The larger those effects are, the smaller the coefficient, which can then have the wrong sign."
+            )
+        uneven = not self._panel.is_balanced or self._adjusted or len(self._panel.weight) > 1
+        return [
+            f"{opening} {finding}",
+            "Here units within a cell are weighted unequally too, so this takes effects to be alike within cells."
+            * bool(uneven),
+        ]
+
+    def _grid(self) -> Grid:
+        panel, adopters = self._panel, np.isfinite(self._panel.cohorts)
+        rows, columns = list(map(show, panel.cohort_labels[: adopters.sum()])), list(map(show, panel.period_labels))
+        return Grid(
+            rows,
+            columns,
+            self._weight[adopters],
+            treated=panel.treated[adopters],
+            caption="The weight of each treated cell's effect in the coefficient. The weights add up to one.",
+            quantity="Weight",
+            describe=lambda i, j: f"Cohort {rows[i]} in {columns[j]}: weight {number(self._weight[i, j])}",
+            row_details=[f"{size:,}" for size in panel.sizes[adopters]],
+            details_title=f"{panel.noun.capitalize()}s",
+        )
+
+    def _page(self) -> Page:
+        mass = f"adding up to {number(self.negative_mass)}" * bool(self.negative_count)
+        headlines = effect_headline("TWFE coefficient", self.overall, self.spec.level, self.notes)
+        headlines.append(Headline("Negative weights", f"{self.negative_count:,} of {len(self._table):,}", mass))
+        subtitle = Setting(TWFE_NAME, sample_details(self._panel, adjusted=self._adjusted)).subtitle
+        return Page("What the regression averages", subtitle, [self._grid(), *self._folded()], headlines, self.notes)
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The weights as a heat map."""
+        from didnb.display.heatmap import heat_map
+
+        return heat_map(self._grid(), ax)
+
+
+METHOD = Method(
+    name="twfe_weights",
+    title="two-way fixed effects",
+    citations=(
+        "de Chaisemartin and D'Haultfœuille (2020). Two-way fixed effects estimators with heterogeneous treatment "
+        "effects. American Economic Review 110(9).",
+    ),
+    honours=PANEL_FIELDS,
+    inference=REGRESSION_INFERENCE,
+    views={"twfe_weights": View("TWFE weights")},
+    report=(Chapter("Checks", (call("twfe_weights"),)),),
+    place=100,
+)

@@ -1,0 +1,221 @@
+"""The regression on unit effects, period effects and covariates that several methods add their terms to."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, hstack
+
+from didnb.arrays import Frame, Index, Mask, Matrix, Sparse, Vector
+from didnb.data import limits
+from didnb.data.build import build_panel
+from didnb.data.cautions import collinear, small_samples, unused, varying_inputs
+from didnb.data.panel import Panel
+from didnb.declaration import Method
+from didnb.errors import DidError
+from didnb.estimation.small_sample import Linear, Parties, borrowing
+from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.noise import Noise
+from didnb.inference.regression import Regression, dummies, gram, row_blocks
+from didnb.notes import Note
+from didnb.spec import Spec
+
+REGRESSION_INFERENCE = ("analytic", "small_sample")
+
+
+class Terms(NamedTuple):
+    """A fitted regression. `estimates` are its added terms, NaN where they are not identified."""
+
+    estimates: Estimates
+    regression: Regression
+
+
+class FixedEffects:
+    """One entry for each row of data.
+
+    Cross-sections have no units to absorb. They get cluster effects if each cluster adopts at one date,
+    and cohort effects otherwise.
+    """
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        unit, self.period = panel.long_index()
+        self.cohort = panel.cohort_of[unit]
+        self.outcome, self.weight = panel.long(panel.outcome), panel.long(panel.weight)
+        self.cluster = unit if panel.cluster_of is None else panel.cluster_of[unit]
+        self.group: Index | None = unit
+        self.n_groups = panel.n_units
+        parts = [dummies(self.period - 1, len(panel.times) - 1)]
+        if panel.period_of is not None:
+            pairs = len(np.unique(self.cluster * len(panel.cohorts) + self.cohort))
+            self.group, self.n_groups = self.cluster, panel.n_clusters
+            if panel.cluster_of is None or pairs > panel.n_clusters:
+                self.group, self.n_groups = None, 0
+                parts.append(dummies(self.cohort, len(panel.cohorts)))
+        self.names: list[str] = []
+        if panel.variables:
+            covariates, self.names = panel.covariates(by_row=True, sparse=True)
+            parts.append(self._centred(csc_array(covariates)))
+        self.design = hstack(parts, format="csr")
+
+    def _centred(self, covariates: Sparse) -> Sparse:
+        """Take out a column's mean in each group that it fills, as a unit's own trend does.
+
+        The group effects would absorb it anyway, but normal equations lose the digits of a value such as a year.
+        """
+        group = self.cohort if self.group is None else self.group
+        sizes = np.bincount(group)
+        for start, stop in pairwise(covariates.indptr):
+            values, groups = covariates.data[start:stop], group[covariates.indices[start:stop]]
+            if len(values) == len(group) or np.abs(values).max(initial=0) > 1:
+                filled = np.bincount(groups, minlength=len(sizes)) == sizes
+                centred = values - (filled * np.bincount(groups, values, len(sizes)) / sizes)[groups]
+                covariates.data[start:stop] = centred * (np.abs(centred).max() > 1e-13 * np.abs(values).max())
+        return covariates.tocsr()
+
+    @property
+    def treated(self) -> Mask:
+        return np.asarray(self.panel.treated[self.cohort, self.period])
+
+    @cached_property
+    def trend(self) -> Vector:
+        """An outcome in which adopters rise by one a period, and the never-treated stay level."""
+        return np.nan_to_num(self.panel.event_time, neginf=0)[self.cohort, self.period]
+
+    def cell_totals(self, values: Vector) -> Matrix:
+        """Cohorts × periods: the sum of one value for each row."""
+        cohorts, periods = self.panel.shape
+        return (
+            np.bincount(self.cohort * periods + self.period, values, cohorts * periods)
+            .astype(float)
+            .reshape(cohorts, periods)
+        )
+
+    def regression(self, terms: Sparse | None = None, rows: Index | None = None) -> Regression:
+        """The terms come last, so that one which the rest explains is reported, not estimated at their expense."""
+        design = self.design if terms is None else hstack([self.design, terms], format="csr")
+        if design.shape[1] > limits.REGRESSORS:
+            raise DidError(
+                f"This regression has {design.shape[1]:,} columns, past the limit of {limits.REGRESSORS:,}. Use "
+                "coarser periods or fewer covariates; `att_gt` has room for more cells."
+            )
+        if rows is None:
+            return Regression(design, self.weight, self.group, self.n_groups)
+        return Regression(
+            design[rows], self.weight[rows], None if self.group is None else self.group[rows], self.n_groups
+        )
+
+    def fit(self, term_of_cell: Index, count: int) -> Terms:
+        """Add a dummy for each term. `term_of_cell` is cohorts × periods, and negative for no term.
+
+        The variance is the sandwich B'(Σ_c s_c s_c')B. The bread B is the terms' columns of (X̃'WX̃)⁻¹, and a
+        cluster's score s_c is its sum of w e x.
+        """
+        spec = self.panel.spec
+        regression = self.regression(dummies(term_of_cell[self.cohort, self.period], count))
+        coefficients, residual = regression.fit(self.outcome)
+        own = np.arange(-count, 0) + len(coefficients)
+        bread = regression.solve(np.eye(len(coefficients))[:, own])
+        value = np.where(regression.identified[own], coefficients[own], np.nan)
+        scores = regression.scores(residual, self.cluster, self.panel.n_clusters)
+        if self.parties:
+            noise = self.small_sample_noise(scores, regression.moments, regression, coefficients)
+            return Terms(Estimates(value, csr_array(bread.T), noise, spec.level, spec.seed), regression)
+        scale, df = self._finite_sample(regression)
+        noise = Noise.of(scale * (bread.T @ gram(scores) @ bread), self.panel.rounding_floor)
+        return Terms(Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, df), regression)
+
+    def _finite_sample(self, regression: Regression) -> tuple[float, int]:
+        """The factor G/(G−1) · (N−1)/(N−K) on the clustered variance, and its G − 1 degrees of freedom."""
+        # A unit that is seen once is fitted exactly, so it counts for nothing.
+        informative = (
+            np.ones(len(self.outcome), dtype=bool) if self.group is None else np.bincount(self.group)[self.group] > 1
+        )
+        rows, clusters = int(informative.sum()), int(np.count_nonzero(np.bincount(self.cluster[informative])))
+        parameters, df = len(regression.kept) + (self.group is not None), max(clusters - 1, 1)
+        return clusters / df * (rows - 1) / max(rows - parameters, 1), df
+
+    @cached_property
+    def parties(self) -> Parties | None:
+        return borrowing(self.panel)
+
+    def small_sample_noise(
+        self, scores: Sparse, respond: Callable[[Sparse], Sparse], regression: Regression, coefficients: Vector
+    ) -> Noise:
+        """The noise of quantities with these `scores`, clusters × quantities. The regression has the covariates."""
+        parties, width = self.parties, self.design.shape[1]
+        assert parties is not None
+        kept = regression.kept[(regression.kept >= width - len(self.names)) & (regression.kept < width)]
+        covariates = self.design[:, kept]
+        spent = parties.spent_by(covariates) / max(parties.shape[1] - 1, 1)
+        blocks = row_blocks(scores[np.flatnonzero(~parties.borrows)])
+        analytic = Noise.accumulate(blocks, scores.shape[1], self.panel.rounding_floor)
+        estimator = Linear(respond, self.panel.period_of is None, covariates @ coefficients[kept], spent)
+        return parties.noise(estimator, analytic)
+
+    def _dropped(self, regression: Regression) -> list[str]:
+        first, kept = self.design.shape[1] - len(self.names), set(regression.kept.tolist())
+        return [name for j, name in enumerate(self.names, first) if j not in kept]
+
+    def adjusts(self, regression: Regression) -> bool:
+        """Whether any covariate survives the fixed effects."""
+        return len(self._dropped(regression)) < len(self.names)
+
+    def notes(self, regression: Regression) -> Iterator[Note]:
+        dropped = self._dropped(regression)
+        yield from collinear(dropped, "the fixed effects and earlier covariates, as anything constant over time is")
+        if dropped and not self.adjusts(regression):
+            yield Note(
+                "No covariate remains, so this regression adjusts for nothing. To let a constant covariate shift "
+                "trends, interact it with the period, as in `x:C(year)`.",
+                "covariates",
+            )
+        if dropped and not regression.dropped_exactly():
+            yield Note(
+                "Some of the covariates left out are nearly collinear, but not exactly, so leaving them out can "
+                "change the estimates. If they are powers of a large number, such as the year, use `poly` or "
+                "`center`.",
+                "covariates",
+            )
+        yield from varying_inputs(self.panel, "Each row keeps its own value.")
+        if self.panel.period_of is not None:
+            effects = "cohort" if self.group is None else f"`{self.panel.spec.cluster}`"
+            yield Note(f"The data are cross-sections, so {effects} effects take the place of unit effects.", "unit")
+
+
+def regression_notes(panel: Panel, unused_fields: Iterable[Note], by_cohort: bool = True) -> list[Note]:
+    """What every regression says of its sample and its spec."""
+    notes = [*panel.notes, *unused_fields, *small_samples(panel, by_cohort, mended=True)]
+    if panel.spec.unit is None:
+        notes += unused(panel.spec, ("unbalanced",), "the data are repeated cross-sections")
+    return notes
+
+
+def twfe_panel(data: Frame, spec: Spec, method: Method, dynamic: bool = False) -> tuple[Panel, list[Note]]:
+    """The sample of a two-way fixed effects regression, which keeps everyone, and its notes."""
+    panel = build_panel(data, spec if dynamic else spec.replace(anticipation=0), clean=False, dated=dynamic)
+    notes = regression_notes(panel, method.unused(spec.replace(anticipation=0) if dynamic else spec), dynamic)
+    if len(always := np.flatnonzero(panel.treated[panel.cohort_of, 0])):
+        text = f"{panel.listed(always)} are treated throughout. Two-way fixed effects uses them as controls."
+        notes.append(panel.note(text, "cohort" if spec.cohort else "treatment", always))
+    return panel, notes
+
+
+def static_fit(model: FixedEffects) -> Terms:
+    """The regression on one dummy for being treated."""
+    panel, terms = model.panel, model.fit(np.where(model.panel.treated, 0, -1), 1)
+    if np.isnan(terms.estimates.value[0]):
+        raise nothing_to_compare(panel)
+    return terms
+
+
+def nothing_to_compare(panel: Panel) -> DidError:
+    covariates = ", or when the covariates absorb it" if panel.variables else ""
+    message = (
+        "The unit and period effects explain the treatment fully, so there is no comparison to make. That "
+        f"happens when all units adopt together, or none adopts within the sample{covariates}."
+    )
+    field = "covariates" if panel.variables else "cohort" if panel.spec.cohort else "treatment"
+    return DidError(" ".join([message, *(note.text for note in panel.notes if note.changes_sample)]), field)

@@ -1,1 +1,0 @@
-"""The decomposition of two-way fixed effects: Goodman-Bacon (2021)."""

@@ -1,1 +1,0 @@
-"""Design-based analysis under random adoption dates: Athey and Imbens (2018)."""

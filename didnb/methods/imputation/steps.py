@@ -1,0 +1,124 @@
+"""Predict the treated rows from the untreated ones, and average the gaps.
+
+The first stage is y = α + z'β on untreated rows, where α is a unit's effect, which is absorbed, and z holds the period
+dummies and covariates. A treated row's gap is τ̂ = y − α̂ − z'β̂, with α̂ the unit's untreated mean of y − z'β̂.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack, vstack
+
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
+from didnb.estimation.fixed_effects import FixedEffects
+from didnb.inference.estimates import sparse_identity
+from didnb.inference.regression import Regression, dummies, summed
+
+
+class Part(NamedTuple):
+    """Estimates whose errors are `loading` times the column sums of `scores`, which is clusters × columns.
+
+    `respond` gives those sums for any outcomes, rows × m, in place of the residuals. `trend` is what the estimates
+    would be if each cohort's outcome rose by one a period.
+    """
+
+    value: Vector
+    trend: Vector
+    scores: Sparse
+    loading: Matrix | Sparse
+    respond: Callable[[Sparse], Sparse]
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The first stage, fitted on the rows `untreated`, and applied to the rows `treated`."""
+
+    model: FixedEffects
+    regression: Regression
+    untreated: Index
+    treated: Index
+
+    @cached_property
+    def design(self) -> Sparse:
+        """The treated rows' z. The first stage may have further columns, for leads, which are zero here."""
+        return self.model.design[self.treated]
+
+    def gaps(self, outcome: Vector, coefficients: Vector) -> Vector:
+        gap = outcome[self.treated] - self.design @ coefficients[: self.design.shape[1]]
+        if self.model.group is None:
+            return np.asarray(gap)
+        levels = self.regression.group_means(outcome[self.untreated] - self.regression.design @ coefficients)
+        return np.asarray(gap - levels[self.model.group[self.treated]])
+
+    def identified(self) -> Mask:
+        """Whether a row's unit is seen untreated, and its prediction stays put as β moves where the fit allows."""
+        model, slack = self.model, self.regression.slack
+        scale = np.abs(self.design) @ np.abs(slack[: self.design.shape[1]])
+        scale += np.abs(slack[: len(model.panel.times) - 1]).max() + len(self.untreated) ** -0.5
+        steady: Mask = np.abs(self.gaps(np.zeros(len(model.outcome)), slack)) <= 1e-6 * scale
+        if model.group is None:
+            return steady
+        return (
+            steady & (np.bincount(model.group[self.untreated], minlength=model.n_groups) > 0)[model.group[self.treated]]
+        )
+
+    def on_group_totals(self, cell: Index, count: int, share: Vector) -> Sparse | None:
+        """Cells × units: how much of each unit's weighted total over untreated rows a cell subtracts, through α̂."""
+        if self.model.group is None:
+            return None
+        group = self.model.group[self.treated]
+        weights = share / self.regression.group_weight[group]
+        return csr_array((weights, (cell, group)), shape=(count, self.model.n_groups))
+
+
+def mean_gaps(model: FixedEffects, regression: Regression, untreated: Index, affected: Mask) -> tuple[Part, Mask]:
+    """Each affected cell's Σ v τ̂, where v is a row's share of the cell; and which rows have no prediction.
+
+    Its error is Σ v ε − p'(Z̃'WZ̃)⁻¹ Z̃'W ε, where p is the cell's mean of z less its units' untreated means of z.
+    So the columns of the scores are the cells' own terms, and then the first stage's moments.
+    """
+    first = Prediction(model, regression, untreated, np.flatnonzero(affected[model.cohort, model.period]))
+    rows, identified, count = first.treated, first.identified(), int(affected.sum())
+    cell = (np.cumsum(affected).reshape(affected.shape) - 1)[model.cohort[rows], model.period[rows]]
+    total = np.bincount(cell, model.weight[rows] * identified, count)
+    share = model.weight[rows] * identified / np.where(total > 0, total, 1)[cell]
+
+    coefficients, residual = regression.fit(model.outcome[untreated])
+    effect = first.gaps(model.outcome, coefficients)
+    value = np.where(total > 0, np.bincount(cell, share * effect, count), np.nan)
+    trend = first.gaps(model.trend, regression.fit(model.trend[untreated])[0])
+
+    # The conservative variance of their Theorem 3: what differs from the cell's mean effect counts as noise.
+    typical = np.bincount(cell, share**2 * effect, count) / np.maximum(np.bincount(cell, share**2, count), 1e-300)
+    clusters = model.panel.n_clusters
+    own = csr_array((share * (effect - typical[cell]), (model.cluster[rows], cell)), shape=(clusters, count))
+    scores = hstack([own, regression.scores(residual, model.cluster[untreated], clusters)], format="csr")
+
+    on_totals, predictors = first.on_group_totals(cell, count, share), np.zeros((count, len(coefficients)))
+    predictors[:, : first.design.shape[1]] = summed(first.design, cell, count, share).toarray()
+    if on_totals is not None:
+        predictors -= (on_totals @ regression.group_sums).toarray()
+    loading = hstack([sparse_identity(count), csr_array(-regression.solve(predictors.T).T)])
+
+    def respond(outcomes: Sparse) -> Sparse:
+        gap = summed(outcomes[rows], cell, count, share)
+        if on_totals is not None and regression.group is not None:
+            gap = gap - on_totals @ summed(outcomes[untreated], regression.group, model.n_groups, regression.weight)
+        return vstack([gap, regression.moments(outcomes[untreated])])
+
+    unidentified = np.zeros(len(model.outcome), dtype=bool)
+    unidentified[rows[~identified]] = True
+    return Part(value, np.bincount(cell, share * trend, count).astype(float), scores, loading, respond), unidentified
+
+
+def lead_coefficients(model: FixedEffects, regression: Regression, untreated: Index, lead: Index, count: int) -> Part:
+    """For each cell before adoption, the coefficient of its `lead`, or zero where that is negative."""
+    coefficients, residual = regression.fit(model.outcome[untreated])
+    pick = dummies(np.where(lead < 0, -1, lead + len(coefficients) - count), len(coefficients))
+    value = pick @ np.where(regression.identified, coefficients, np.nan)
+    scores = regression.scores(residual, model.cluster[untreated], model.panel.n_clusters)
+    trend, loading = pick @ regression.fit(model.trend[untreated])[0], regression.solve(pick.T.toarray()).T
+    return Part(value, trend, scores, loading, lambda outcomes: regression.moments(outcomes[untreated]))

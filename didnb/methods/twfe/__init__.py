@@ -1,0 +1,137 @@
+"""Two-way fixed effects regressions, static here and dynamic in `dynamic`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Vector
+from didnb.data.cautions import warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Compared, Method, Option, View
+from didnb.display.page import Page
+from didnb.errors import DidError, require_number
+from didnb.estimation.fixed_effects import (
+    REGRESSION_INFERENCE,
+    FixedEffects,
+    static_fit,
+    twfe_panel,
+)
+from didnb.methods.twfe.dynamic import event_regression
+from didnb.notes import Note
+from didnb.results.aggregation import Aggregation, Effects
+from didnb.results.event_study import EventStudy
+from didnb.results.truth import true_cells
+from didnb.results.wording import TWFE_NAME, Setting, effect_headline, no_variation, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import call
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def twfe(
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    dynamic: bool = False,
+    reference: float | None = None,
+    min_event: float | None = None,
+    max_event: float | None = None,
+    **changes: Unpack[SpecFields],
+) -> "TWFE | EventStudy":
+    """Regress the outcome on unit effects, period effects and being treated: y = α_i + λ_t + β D + x'γ + ε.
+
+    With `dynamic=True` there is one dummy for each event time but `reference`, which is by default the last
+    before adoption and anticipation. Event times beyond `min_event` or `max_event` are pooled into those ends.
+    """
+    spec = resolve(spec, changes)
+    _check_options(spec, dynamic, reference, min_event, max_event)
+    panel, notes = twfe_panel(data, spec, METHOD, dynamic)
+    result = event_regression(panel, notes, reference, min_event, max_event) if dynamic else _static(spec, panel, notes)
+    warn_of_changes(result.notes)
+    return result
+
+
+def _check_options(
+    spec: Spec, dynamic: bool, reference: float | None, min_event: float | None, max_event: float | None
+) -> None:
+    if not isinstance(dynamic, bool | np.bool_):
+        raise DidError(f"`dynamic` must be True or False, not {dynamic!r}.")
+    for name, value in (("reference", reference), ("min_event", min_event), ("max_event", max_event)):
+        if value is not None and not dynamic:
+            raise DidError(f"`{name}` applies to the event study. Set `dynamic=True`.")
+        if value is not None and (require_number(name, value) < 0) == (name == "max_event"):
+            raise DidError(f"`{name}` must be {'0 or more' if name == 'max_event' else 'negative'}, not {value}.")
+    if min_event is not None and min_event >= -spec.anticipation:
+        raise DidError(
+            f"`min_event` must be below {-spec.anticipation}, or it would pool the anticipation periods with the leads."
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TWFE(Aggregation):
+    """The coefficient of a static two-way fixed effects regression, in `.overall`."""
+
+    kind: str = "twfe"
+
+    def _explain(self) -> list[str]:
+        return [
+            *super()._explain(),
+            "If effects change with time since adoption, or differ between cohorts, the coefficient need not be an "
+            "average of them, and can even have the opposite sign. `did.bacon` and `did.twfe_weights` show why.",
+        ]
+
+    def _page(self) -> Page:
+        headlines = effect_headline("Coefficient", self.overall, self.spec.level, self.notes)
+        return Page(
+            f"Regression of {self.spec.outcome} on being treated",
+            self._effects.setting.subtitle,
+            self._folded(),
+            headlines,
+            self.notes,
+        )
+
+    def _truth(self, data: Frame) -> Vector:
+        cells = true_cells(data, self.spec).query("event_time >= 0")
+        return np.array([np.average(cells.effect, weights=cells.weight)])
+
+    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
+        """Draw the coefficient. `truth` is data from `simulate`, whose average true effect is drawn beside it."""
+        from didnb.display.forest import forest
+
+        true = None if truth is None else float(self._truth(truth)[0])
+        return forest(["TWFE"], self._table, f"Effect on {self.spec.outcome}", self.spec.level, ax, true)
+
+
+def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
+    model = FixedEffects(panel)
+    estimates, regression = static_fit(model)
+    setting = Setting(
+        TWFE_NAME,
+        sample_details(panel, adjusted=model.adjusts(regression)),
+        "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
+    )
+    averaged = "With the regression's own weights, which can be negative"
+    effects = Effects(keys=pd.DataFrame(), estimates=estimates, overall=estimates, setting=setting, averaged=averaged)
+    notes += [*model.notes(regression), *no_variation(estimates, np.array([False]), "coefficient")]
+    return TWFE(effects, spec=spec, notes=tuple(notes))
+
+
+METHOD = Method(
+    name="twfe",
+    title="two-way fixed effects",
+    honours=PANEL_FIELDS,
+    inference=REGRESSION_INFERENCE,
+    views={
+        "twfe": View("TWFE coefficient"),
+        "twfe_dynamic": View(
+            "TWFE event study",
+            {"reference": Option("Reference", "−1"), **EVENT_WINDOW},
+            lambda **options: (call("twfe", dynamic=True, **options),),
+        ),
+    },
+    compared=Compared(1, "TWFE", (call("twfe"),), (call("twfe", dynamic=True),)),
+    place=80,
+)

@@ -1,0 +1,157 @@
+"""Effects averaged along one dimension: `Aggregation`, and what an event study shares with it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Frame, Vector
+from didnb.display.page import Block, Headline, Page, Picture
+from didnb.errors import DidError
+from didnb.inference.estimates import Estimate, Estimates
+from didnb.notes import show, trusted
+from didnb.pickles import bundled
+from didnb.results.cell_weights import CellWeights
+from didnb.results.result import Result
+from didnb.results.truth import true_averages
+from didnb.results.wording import Setting, effect_headline, effect_sentence, format_of, inference_words, interval_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TITLES = {
+    "simple": "Average effect on {}",
+    "cohort": "Effect on {} by cohort",
+    "calendar": "Effect on {} by period",
+    "cumulative": "Cumulative effect on {}",
+    "event": "Event study of {}",
+}
+OVERALL = {
+    "simple": "Overall effect, over treated unit-periods",
+    "cohort": "Overall effect, over treated units",
+    "calendar": "Overall effect, over periods",
+    "cumulative": "Total effect",
+    "event": "Overall effect, over event times",
+    "combination": "Weighted sum",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Effects:
+    """What a method hands over to be shown as an `Aggregation`, and what checks read back with `effects_of`."""
+
+    keys: pd.DataFrame  # the columns that name the rows
+    estimates: Estimates  # one for each row
+    overall: Estimates
+    setting: Setting
+    averaged: str  # over what, for the explanation
+    overall_name: str = ""
+    weights: CellWeights | None = None
+
+    def cell_weights(self) -> CellWeights:
+        if self.weights is None:
+            raise DidError(
+                f"These estimates ({self.setting.method}) are not averages of ATT(g,t) cells, so they have no weights."
+            )
+        return self.weights
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Aggregation(Result):
+    """Averages of ATT(g,t) cells, one in each row of `.table`, with their summary in `.overall`."""
+
+    _effects: Effects = field(kw_only=False)
+    _bundle: ClassVar[type[Effects]] = Effects
+    kind: str
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(bundled(state, "_effects", self._bundle))
+
+    @cached_property
+    def overall(self) -> Estimate:
+        """The single summary effect."""
+        return self._effects.overall.single()
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The analytic covariance of the rows of `.table`."""
+        index = pd.Index(self._effects.keys.iloc[:, 0]) if self._effects.keys.shape[1] else None
+        return pd.DataFrame(self._effects.estimates.covariance(), index=index, columns=index)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Each cell's `weight` in its row of `.table`, and its `overall_weight` in `.overall`."""
+        return self._effects.cell_weights().table()
+
+    def _tabulate(self) -> pd.DataFrame:
+        return pd.DataFrame(dict(self._effects.keys.items()) | self._effects.estimates.columns())
+
+    def _explain(self) -> list[str]:
+        if self.kind == "combination":
+            found = format_of(self.overall)(self.overall.estimate)
+            return [
+                f"{self._effects.averaged} is {found} ({interval_words(self.overall, self.spec.level)}).",
+                self._inference,
+            ]
+        sentences = [effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting.assumption)]
+        if len(self._table) > 1 and trusted(self.notes) and not np.isnan(self._table.band_low).all():
+            clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]
+            noun = "cohorts" if self.kind == "cohort" else "periods"
+            sentences.append(f"The simultaneous band excludes zero for {len(clear)} of the {len(self._table)} {noun}.")
+        return [" ".join(sentences), self._inference]
+
+    @property
+    def _inference(self) -> str:
+        return inference_words(self.spec, self.notes, self._effects.overall)
+
+    @property
+    def _title(self) -> str:
+        return TITLES.get(self.kind, "Combined effect on {}").format(self.spec.outcome)
+
+    def _page(self) -> Page:
+        blocks: list[Block] = [*self._folded()]
+        if len(self._table) > 1:
+            blocks.insert(0, Picture(self.plot, f"{self._title}, with intervals. {self._explain()[0]}"))
+        return Page(self._title, self._effects.setting.subtitle, blocks, self._headlines(), self.notes)
+
+    def _headlines(self) -> list[Headline]:
+        return effect_headline(
+            self._effects.overall_name or OVERALL[self.kind], self.overall, self.spec.level, self.notes
+        )
+
+    def _truth(self, data: Frame) -> Vector:
+        return true_averages(data, self.spec, self._effects.weights, self._effects.keys)
+
+    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
+        """Draw the estimates. `truth` is data from `simulate`, whose true effects are drawn beside them."""
+        from didnb.display import figures, intervals
+
+        ax, table = figures.axes_for(ax, (7.6, 3.4)), self._table
+        x = np.arange(len(table), dtype=float)
+        entries = intervals.by_role(ax, x, table, np.full(len(x), "Effect")) + intervals.bar_key(self.spec.level)
+        if len(x) > 1 and self.kind != "cumulative":
+            overall = self.overall
+            entries += intervals.overall_strip(
+                ax, -0.5, len(x) - 0.5, overall.estimate, overall.conf_low, overall.conf_high
+            )
+        if truth is not None:
+            entries += intervals.truth_marks(ax, x, self._truth(truth))
+        figures.period_ticks(
+            ax, x, list(map(show, self._effects.keys.iloc[:, 0])) if self._effects.keys.shape[1] else ["Overall"]
+        )
+        ax.set_xlim(-0.5, len(x) - 0.5)
+        axis = {"cohort": "Cohort", "calendar": "Period", "cumulative": "Period"}.get(self.kind, "")
+        figures.label(
+            ax,
+            axis,
+            f"{'Cumulative effect' if self.kind == 'cumulative' else 'Effect'} on {self.spec.outcome}",
+        )
+        figures.legend(ax, entries, "Each effect is relative to the cohort's last untreated period.")
+        return figures.drawn(ax)
+
+
+def effects_of(result: Aggregation) -> Effects:
+    """It is a function so that users do not see it."""
+    return result._effects  # noqa: SLF001

@@ -1,0 +1,163 @@
+"""`EventStudy`: effects by time since adoption, whichever method estimated them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from didnb.arrays import Frame, Index, Mask, Vector
+from didnb.display.numbers import format_for, signed
+from didnb.display.page import Page, Picture
+from didnb.errors import require_number
+from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.noise import Noise
+from didnb.inference.wald import Wald, wald
+from didnb.results.aggregation import Aggregation, Effects, effects_of
+from didnb.results.composition import Composition, split_change
+from didnb.results.labels import find_label, whole_if_possible
+from didnb.results.outside import outside_estimates
+from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
+from didnb.results.wording import Setting, effect_sentence
+from didnb.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EventEffects(Effects):
+    """Effects with a row for each event time."""
+
+    is_reference: Mask
+    overall_weights: Vector  # on the rows
+    trend: Vector  # the estimates that a linear difference in trends, of slope one, would give
+    base: str  # what the estimates are relative to
+    cohorts: Index | None = None  # how many stand behind each row
+    pooled_ends: bool = False
+    # Where the leads are not relative to one reference period: the same study with leads that are.
+    rebased: "Callable[[], EventStudy] | None" = None
+
+    @property
+    def event_time(self) -> Vector:
+        return np.asarray(self.keys.event_time, dtype=float)
+
+    def test_leads(self, spec: Spec, min_event: float | None) -> Wald:
+        earliest = -np.inf if min_event is None else require_number("min_event", min_event)
+        leads = (self.event_time < -spec.anticipation) & (self.event_time >= earliest)
+        leads &= ~self.is_reference & ~np.isnan(self.estimates.value)
+        return wald(self.estimates.take(leads), self.trend[leads])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EventStudy(Aggregation):
+    """Effects by event time, which is 0 in the period of adoption. Leads are those before it."""
+
+    _effects: EventEffects = field(kw_only=False)
+    _bundle: ClassVar[type[Effects]] = EventEffects
+    kind: str = "event"
+
+    @classmethod
+    def from_estimates(
+        cls,
+        event_time: ArrayLike,
+        estimate: ArrayLike,
+        covariance: ArrayLike,
+        reference: float = -1,
+        *,
+        outcome: str = "outcome",
+        level: float = 0.95,
+    ) -> "EventStudy":
+        """Wrap estimates made elsewhere, each relative to event time `reference`, which may be left out of them."""
+        spec = Spec(outcome=outcome, time="time", cohort="cohort", level=level)
+        times, value, matrix = outside_estimates(event_time, estimate, covariance, reference)
+        estimates = Estimates(value, sparse_identity(len(value)), Noise.of(matrix), spec.level)
+        after = (times >= 0) / (times >= 0).sum()
+        effects = EventEffects(
+            keys=pd.DataFrame({"event_time": whole_if_possible(times)}),
+            estimates=estimates,
+            overall=estimates.combine(after[None, :]),
+            overall_weights=after,
+            is_reference=times == reference,
+            trend=times - reference,
+            base=f"Relative to event time {signed(reference)}.",
+            setting=Setting("Estimates made elsewhere"),
+            averaged="Averaged over event times",
+        )
+        return cls(effects, spec=spec, notes=())
+
+    def _tabulate(self) -> pd.DataFrame:
+        table = super()._tabulate()
+        return table if self._effects.cohorts is None else table.assign(cohorts=self._effects.cohorts)
+
+    def pretest(self, min_event: float | None = None) -> Pretest:
+        """Wald test that the leads, from event time `min_event` on, are all zero."""
+        effects = self._effects
+        test, bias = effects.test_leads(self.spec, min_event), float(effects.overall_weights @ effects.trend)
+        return pretest_of(self, test, bias, effects.setting.subtitle, effects.estimates.df)
+
+    def composition(self, e1: float, e2: float) -> Composition:
+        """Split the change from event time `e1` to `e2` into dynamics and changes in which cohorts are averaged."""
+        cells = self._effects.cell_weights()
+        first, second = (
+            cells.by_row[[find_label(self._effects.event_time.tolist(), e, "event time")]].nonzero()[1]
+            for e in (e1, e2)
+        )
+        estimates, staying = split_change(cells, first, second)
+        subtitle = self._effects.setting.subtitle
+        return Composition(estimates, (e1, e2), staying, subtitle, spec=self.spec, notes=self.notes)
+
+    def _explain(self) -> list[str]:
+        finding = effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting.assumption)
+        return [f"{finding} {self._path()}".strip(), self._inference, self.pretest().explain()]
+
+    def _path(self) -> str:
+        effects = self._table[self._effects.event_time >= 0].dropna(subset="estimate")
+        if len(effects) < 2:
+            return ""
+        number = format_for(effects.estimate, effects.std_error)
+        first, last = (
+            f"{number(effects.estimate.iloc[i])} at event time {signed(effects.event_time.iloc[i])}" for i in (0, -1)
+        )
+        path = f"The estimate goes from {first} to {last}."
+        if self._effects.cohorts is not None and effects.cohorts.nunique() > 1:
+            path += (
+                f" The cohorts behind these points differ ({effects.cohorts.iloc[0]} at the first, "
+                f"{effects.cohorts.iloc[-1]} at the last), so the path mixes dynamics with a change of cohorts."
+            )
+        return path
+
+    def _page(self) -> Page:
+        headlines = self._headlines() + pretest_headlines(self.pretest())
+        picture = Picture(self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}")
+        return Page(self._title, self._effects.setting.subtitle, [picture, *self._folded()], headlines, self.notes)
+
+    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
+        """Draw the event study. `truth` is data from `simulate`, whose true effects are drawn beside it."""
+        from didnb.display import figures, intervals
+
+        ax, x, overall = figures.axes_for(ax), self._effects.event_time, self.overall
+        entries = intervals.by_role(
+            ax, x, self._table, intervals.roles_of(x, self._effects.is_reference, self.spec.anticipation)
+        )
+        entries += intervals.bar_key(self.spec.level)
+        margin = 0.6 * intervals.spacing(x)
+        start = intervals.adoption_line(ax, x, 0)
+        entries += intervals.overall_strip(
+            ax, start, x[-1] + margin, overall.estimate, overall.conf_low, overall.conf_high
+        )
+        if truth is not None:
+            entries += intervals.truth_marks(ax, x, self._truth(truth))
+        if self._effects.cohorts is not None:
+            intervals.counts_strip(ax, x, self._effects.cohorts, "Cohorts")
+        figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
+        ax.set_xlim(x[0] - margin, x[-1] + margin)
+        figures.label(ax, "Event time (periods since adoption)", f"Effect on {self.spec.outcome}")
+        figures.legend(ax, entries, self._effects.base)
+        return figures.drawn(ax)
+
+
+def event_effects_of(study: EventStudy) -> EventEffects:
+    return cast(EventEffects, effects_of(study))

@@ -1,0 +1,137 @@
+"""The joint test that the leads are zero."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from didnb.arrays import Vector
+from didnb.display.numbers import number, p_equals
+from didnb.display.page import Block, Headline, Page, Table, Text
+from didnb.inference.wald import Wald
+from didnb.notes import Note, trusted
+from didnb.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NO_VERDICT = "The pre-test gets no verdict: with groups this small, it rejects too often even when trends are parallel."
+NO_VERDICT_HEADLINE = Headline("Pre-test", "no verdict", "the sample is too small for this test")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Pretest(Result):
+    """A Wald test of parallel trends before adoption.
+
+    `statistic` has `df` degrees of freedom. If the test that was asked for cannot be computed, `reason`
+    says why; the numbers are then those of the event study's leads, or NaN if that test fails too.
+
+    `detectable_trend` is the slope, per period, of a linear difference in trends that the test would detect
+    only half the time, and `bias` is what that trend would add to the overall effect (Roth 2022).
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    reason: str | None = None
+    detectable_trend: float
+    bias: float
+    _subtitle: str = ""
+    _denominator_df: int | None = None
+    _null: Vector | None = None
+
+    def _tabulate(self) -> pd.DataFrame:
+        columns = ("statistic", "df", "p_value", "detectable_trend", "bias", "reason")
+        return pd.DataFrame({name: [getattr(self, name)] for name in columns})
+
+    def _printed(self) -> pd.DataFrame:
+        withheld = [] if trusted(self.notes) else ["p_value", "detectable_trend", "bias"]
+        return super()._printed().drop(columns=withheld)
+
+    def _explain(self) -> list[str]:
+        if self.df and not trusted(self.notes):
+            return [NO_VERDICT]
+        if math.isnan(self.p_value):
+            return [f"There is no joint test of the leads: {self.reason}."]
+        instead = (
+            f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
+        )
+        finding = (instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level, self.notes)
+        if math.isinf(self.detectable_trend):
+            return [finding, "In this design the test cannot detect a linear difference in trends at all."]
+        bias = "" if math.isnan(self.bias) else f", and would bias the overall effect by {number(self.bias)}"
+        return [
+            finding,
+            f"A linear difference in trends of {number(self.detectable_trend)} a period would be detected only half "
+            f"the time{bias}.",
+        ]
+
+    def _page(self) -> Page:
+        headlines = [] if math.isnan(self.p_value) else pretest_headlines(self)
+        blocks: list[Block] = [Text(self.explain()), Table(self._printed(), "Table", folded=True)]
+        return Page(
+            f"Pre-test of parallel trends in {self.spec.outcome}",
+            self._subtitle,
+            blocks,
+            headlines,
+            self.notes,
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The statistic against the distribution that it has if trends are parallel."""
+        from didnb.display.distributions import null_distribution
+
+        hypothesis = "If trends are parallel" + ("" if trusted(self.notes) else ", in a much larger sample")
+        return null_distribution(self._null_draws(), self.statistic, "Wald statistic", hypothesis, ax)
+
+    def _null_draws(self) -> Vector:
+        if self._null is not None:
+            return self._null
+        chances, df = (np.arange(20_000) + 0.5) / 20_000, max(self.df, 1)
+        if self._denominator_df is None:
+            return np.asarray(special.chdtri(df, chances))
+        return np.asarray(df * special.fdtri(df, self._denominator_df, chances))
+
+
+def pretest_of(result: Result, test: Wald, bias_per_slope: float, subtitle: str, df: int | None = None) -> Pretest:
+    """A test of a result's leads. `df` is that of its intervals, where they use t."""
+    return Pretest(
+        spec=result.spec,
+        notes=result.notes,
+        statistic=test.statistic,
+        df=test.df,
+        p_value=test.p_value,
+        reason=test.reason,
+        detectable_trend=test.detectable_trend,
+        bias=test.detectable_trend * abs(bias_per_slope) if bias_per_slope else np.nan,
+        _subtitle=subtitle,
+        _denominator_df=df,
+        _null=test.null,
+    )
+
+
+def pretest_headlines(test: Pretest) -> list[Headline]:
+    if test.df and not trusted(test.notes):
+        return [NO_VERDICT_HEADLINE]
+    if math.isnan(test.p_value):
+        return [Headline("Pre-test", "not available", "no leads" if test.df == 0 else "see “In words”")]
+    tested = "event-study leads" if test.reason else "leads"
+    return [Headline("Pre-test", p_equals(test.p_value), f"Wald {number(test.statistic)} on {test.df:,} {tested}")]
+
+
+def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note]) -> str:
+    """A pre-test that does not reject never confirms parallel trends."""
+    if not trusted(notes):
+        return NO_VERDICT
+    if p_value < 1 - level:
+        return (
+            f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against parallel trends."
+        )
+    return (
+        f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that trends are "
+        "parallel: the test can miss a violation, and it says nothing of the periods after adoption."
+    )

@@ -1,0 +1,103 @@
+"""What every result offers."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from didnb.display.latex import latex_table
+from didnb.display.page import Page, Table, Text
+from didnb.display.text import page_text
+from didnb.errors import DidWarning
+from didnb.notes import Note
+from didnb.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the warning about the sample, for a caller that shows the notes or warns once itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DidWarning)
+        yield
+
+
+class Explanation(str):
+    """Plain text that a notebook shows as paragraphs."""
+
+    def _repr_html_(self) -> str:
+        from didnb.display.html import paragraphs_html
+
+        return paragraphs_html(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """An immutable result that shows and explains itself.
+
+    `spec` is what was estimated, and `notes` what was done to the data or is doubtful in the result.
+    """
+
+    spec: Spec
+    notes: tuple[Note, ...]
+
+    @abstractmethod
+    def _tabulate(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @abstractmethod
+    def _explain(self) -> list[str]: ...
+
+    @abstractmethod
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """Draw the result. Returns a new matplotlib figure, or `ax` if one is given to draw on."""
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return self._tabulate()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The numbers, as a tidy frame of your own to change."""
+        return self._table.copy()
+
+    def explain(self) -> str:
+        """The finding and its assumptions, in plain words."""
+        return Explanation("\n\n".join(filter(None, self._explain())))
+
+    def to_latex(self) -> str:
+        """The table, with its headline numbers and notes, as LaTeX."""
+        page = self._page()
+        headlines = [
+            f"{label}: {value}" + (f" ({detail})." if detail else ".") for label, value, detail in page.headlines
+        ]
+        return latex_table(self._printed(), page.title, [f"{page.subtitle}.", *headlines, *map(str, self.notes)])
+
+    def _printed(self) -> pd.DataFrame:
+        """The table as it goes on paper, where there is no room for long text."""
+        return self._table.drop(columns=["reason"], errors="ignore")
+
+    def _folded(self) -> list[Text | Table]:
+        return [Text(self.explain(), "In words", folded=True), Table(self._table, "Table", folded=True)]
+
+    def __repr__(self) -> str:
+        return page_text(self._page())
+
+    def _repr_html_(self) -> str:
+        from didnb.display.html import page_html
+
+        return page_html(self._page())
+
+
+def page_of(result: Result) -> Page:
+    """A result's display as plain data, for the forms and the report. It is a function so that users do not see it."""
+    return result._page()  # noqa: SLF001

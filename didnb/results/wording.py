@@ -1,0 +1,175 @@
+"""Phrases that describe a sample, an estimator and an effect."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from didnb.arrays import Mask
+from didnb.data.panel import Panel
+from didnb.display.numbers import Format, format_for, percent
+from didnb.display.page import Headline
+from didnb.inference.borrowed import BorrowedNoise
+from didnb.inference.estimates import Estimate, Estimates
+from didnb.notes import Note, counted, trusted
+from didnb.spec import FIELDS, Spec
+
+CALLAWAY_SANTANNA = "Callaway and Sant'Anna (2021)"
+TWFE_NAME = "Two-way fixed effects"
+NOTHING_TO_BORROW = (
+    "There are no standard errors or intervals, since there is nothing to borrow from. Noise is measured between "
+    "units or clusters of the same cohort, such as two that are never treated, and here none are left that differ."
+)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What displays say about a result's origin."""
+
+    method: str
+    details: tuple[str, ...] = ()
+    assumption: str = "if trends would otherwise have been parallel"
+    noun: str = "unit"
+
+    @property
+    def subtitle(self) -> str:
+        return " · ".join([self.method, *self.details])
+
+
+def sample_details(
+    panel: Panel, honours: tuple[str, ...] = ("small_sample",), adjusted: bool = True
+) -> tuple[str, ...]:
+    """`honours` lists the kinds of `inference`, beside the analytic, that the method has."""
+    spec = panel.spec
+    details = [f"{counted(panel.n_units, panel.noun)}, {counted(len(panel.times), 'period')}"]
+    if spec.covariates and not adjusted:
+        details.append("every covariate left out")
+    elif spec.covariates:
+        details.append(
+            f"adjusted for {spec.covariates if isinstance(spec.covariates, str) else ', '.join(spec.covariates)}"
+        )
+    if spec.weights:
+        details.append(f"weighted by {spec.weights}")
+    if spec.cluster:
+        details.append(f"{panel.n_clusters:,} clusters of {spec.cluster}")
+    if spec.inference in honours:
+        details.append(f"{spec.draws:,} bootstrap draws" if spec.inference == "bootstrap" else "small-sample inference")
+    return tuple(details)
+
+
+def comparison_group(panel: Panel, not_yet: bool) -> str:
+    last_cohort = any(note.field == "comparison" and note.changes_sample for note in panel.notes)
+    if not_yet:
+        return f"{panel.noun}s not yet treated" if last_cohort else f"never-treated and not-yet-treated {panel.noun}s"
+    count = int(panel.sizes[-1])
+    return (
+        f"{counted(count, panel.noun)} of the last cohort"
+        if last_cohort
+        else counted(count, f"never-treated {panel.noun}")
+    )
+
+
+def parallel_trends(panel: Panel, not_yet: bool) -> str:
+    similar = " that have the same covariates" if panel.spec.covariates else ""
+    return (
+        f"if treated units would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
+    )
+
+
+def regression_assumption(compared: str, adjusted: bool) -> str:
+    linear = ", apart from a linear effect of the covariates" * adjusted
+    return f"if treated units would otherwise have moved in parallel with the {compared}{linear}"
+
+
+def att_gt_setting(panel: Panel) -> Setting:
+    spec = panel.spec
+    not_yet = spec.comparison != "never"
+    details = [f"compared with {comparison_group(panel, not_yet)}"]
+    if spec.covariates:
+        details.append(
+            FIELDS["estimator"].choices[spec.estimator].lower()
+            + " (probit)" * (spec.link == "probit" and spec.estimator != "reg")
+        )
+    if spec.covariates and spec.trim and spec.estimator != "reg":
+        details.append(f"trimmed at {spec.trim}")
+    if spec.anticipation:
+        details.append(f"anticipation {spec.anticipation}")
+    return Setting(
+        CALLAWAY_SANTANNA,
+        (*details, *sample_details(panel, honours=("bootstrap", "small_sample"))),
+        parallel_trends(panel, not_yet),
+        panel.noun,
+    )
+
+
+def base_period_words(spec: Spec) -> str:
+    before = "the last period before " + ("anticipation begins" if spec.anticipation else "adoption")
+    if spec.base_period == "universal":
+        return f"Universal base period: every estimate is relative to {before}."
+    return f"Varying base period: each lead is relative to the period before it, and each effect to {before}."
+
+
+def format_of(effect: Estimate) -> Format:
+    return format_for([effect.estimate], [effect.std_error])
+
+
+def interval_words(effect: Estimate, level: float) -> str:
+    if math.isnan(effect.std_error):
+        return "no standard error"
+    number = format_of(effect)
+    return f"{percent(level)} interval {number(effect.conf_low)} to {number(effect.conf_high)}"
+
+
+def effect_headline(label: str, effect: Estimate, level: float, notes: Iterable[Note]) -> list[Headline]:
+    if math.isnan(effect.estimate):
+        return []
+    error = "" if math.isnan(effect.std_error) else f"std. error {format_of(effect)(effect.std_error)}, "
+    doubt = "" if trusted(notes) or not error else " (too narrow: see the note)"
+    return [Headline(label, format_of(effect)(effect.estimate), error + interval_words(effect, level) + doubt)]
+
+
+def inference_words(spec: Spec, notes: Iterable[Note], estimates: Estimates) -> str:
+    """What the intervals are for and what they assume, where that is not the usual; or why they do not hold."""
+    if doubts := [note.text for note in notes if note.small_sample]:
+        return doubts[0]
+    if spec.inference != "small_sample" or not estimates.noise.parts:
+        return ""
+    noun = "cluster" if spec.cluster else "unit" if spec.unit else "row"
+    target = f"The intervals are for the effect on the treated {noun}s in this sample, not on others like them."
+    if not isinstance(estimates.noise, BorrowedNoise):
+        return f"{target} Every cohort is large enough to measure its own noise, so nothing more is assumed."
+    return (
+        f"{target} A small cohort cannot measure its own noise, so it borrows from the other {noun}s. That assumes "
+        "that, given their size, its noise is like theirs."
+    )
+
+
+def effect_sentence(averaged: str, spec: Spec, effect: Estimate, assumption: str) -> str:
+    """'Averaged over ..., `y` is 0.039 lower after adoption (...), if ...'."""
+    if math.isnan(effect.estimate):
+        return "No effect from adoption on could be estimated here."
+    number, sign = format_of(effect), np.sign(effect.estimate) or 1
+    size = f"{number(abs(effect.estimate))} {'higher' if sign > 0 else 'lower'}"
+    opening = f"{averaged}, `{spec.outcome}` is {size} after adoption"
+    if effect.conf_low <= 0 <= effect.conf_high:
+        ends = f"{number(-effect.conf_low)} lower to {number(effect.conf_high)} higher"
+        return (
+            f"{opening}, {assumption}. The {percent(spec.level)} interval runs from {ends}, so the data do not settle "
+            "the sign."
+        )
+    low, high = sorted([sign * effect.conf_low, sign * effect.conf_high])
+    interval = (
+        "no standard error" if math.isnan(low) else f"{percent(spec.level)} interval {number(low)} to {number(high)}"
+    )
+    return f"{opening} ({interval}), {assumption}."
+
+
+def no_variation(estimates: Estimates, is_reference: Mask, noun: str) -> Iterator[Note]:
+    if not estimates.noise.parts:
+        yield Note(NOTHING_TO_BORROW, "inference")
+        return
+    lacking = np.isnan(estimates.std_error) & ~np.isnan(estimates.value) & ~is_reference
+    if count := int(lacking.sum()):
+        text = f"No standard error for {counted(count, noun)}: nothing varies between the units or clusters compared."
+        yield Note(text, None, count)

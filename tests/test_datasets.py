@@ -1,0 +1,59 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+import didnb as did
+from didnb import datasets
+
+
+@pytest.mark.parametrize(
+    ("loader", "file", "shape"),
+    [(datasets.mpdta, "mpdta.rda", (2500, 6)), (datasets.divorce, "divorce.rda", (1683, 7))],
+)
+def test_a_published_data_set_loads(loader, file, shape, published):
+    published(file)
+    assert loader().shape == shape
+
+
+@pytest.fixture
+def host(tmp_path, monkeypatch):
+    """A loopback server that stands in for the data's publisher."""
+    file = tmp_path / "site" / "place" / "data" / "mpdta.rda"
+    file.parent.mkdir(parents=True)
+    file.write_text("countyreal,first.treat,treat\n1,2004,1\n")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "site"))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(datasets, "_SOURCES", {"mpdta.rda": ("place", hashlib.sha256(file.read_bytes()).hexdigest())})
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("DIDNB_DATA", raising=False)
+    yield server, file
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_download_is_cached(host):
+    assert len(datasets.mpdta()) == 1
+    host[1].unlink()
+    assert len(datasets.mpdta()) == 1
+
+
+def test_a_file_with_the_wrong_hash_is_refused_and_not_cached(host, tmp_path, monkeypatch):
+    host[1].write_text("tampered")
+    with pytest.raises(did.DidError, match="SHA-256"):
+        datasets.mpdta()
+    assert not list((tmp_path / "cache").iterdir())
+    monkeypatch.setenv("DIDNB_DATA", str(host[1].parent))
+    with pytest.raises(did.DidError, match="SHA-256"):
+        datasets.mpdta()
+
+
+def test_offline_the_message_gives_the_address_and_where_to_put_the_file(host):
+    host[0].shutdown()
+    host[0].server_close()
+    with pytest.raises(did.DidError, match=r"offline.*/place/data/mpdta.rda.*DIDNB_DATA"):
+        datasets.mpdta()

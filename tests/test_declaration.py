@@ -1,0 +1,128 @@
+"""The contract: every method does what its declaration says."""
+
+import inspect
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import didnb as did
+import didnb.methods
+from didnb.analysis.catalogue import methods
+from didnb.analysis.recipes import Runner
+from didnb.declaration import DESIGN_FIELDS
+from didnb.results.result import Result, page_of
+from didnb.spec import FIELDS
+from tests.designs import SPEC, random_panel
+from tests.forms.test_workbench import view
+
+DATA = random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5))
+START = SPEC.replace(covariates="x + xt")
+OTHER = {
+    "covariates": "gappy",
+    "weights": "wt",
+    "cluster": "state",
+    "comparison": "later",
+    "anticipation": 1,
+    "base_period": "varying",
+    "estimator": "reg",
+    "link": "probit",
+    "trim": 0.55,
+    "unbalanced": "pairs",
+    "level": 0.5,
+    "inference": "small_sample",
+    "draws": 99,
+    "multiplier": "mammen",
+    "seed": 1,
+}
+
+
+def run(name, data, spec):
+    method, function = methods()[name]
+    return (
+        function(did.att_gt(data, spec).aggregate("event")) if "event study" in method.needs else function(data, spec)
+    )
+
+
+def what_is_shown(result):
+    return result.table.to_csv(), page_of(result).headlines, result.explain(), result.notes
+
+
+def assert_contract(name):
+    method, function = methods()[name]
+    assert method.name == name and function.__doc__ is not None and method.views
+    assert {*method.honours, *method.beside_the_point, *method.why_not} <= set(FIELDS)
+    before = DATA.copy()
+    result = run(name, DATA, START)
+    pd.testing.assert_frame_equal(DATA, before)
+    assert isinstance(result, Result) and result.spec == START and "Dropped 1 unit" in repr(result)
+    assert what_is_shown(pickle.loads(pickle.dumps(result))) == what_is_shown(result)
+    assert what_is_shown(run(name, DATA.sample(frac=1, random_state=0), START))[1:] == what_is_shown(result)[1:]
+
+    for key, declared in method.views.items():
+        recipe = method.recipe(key, **dict.fromkeys(declared.options))
+        assert isinstance(Runner(DATA).run(START, recipe), Result)
+
+    for need, lacking in (("balanced panel", {"unit": None}), ("covariates", {"covariates": None})):
+        if need in method.needs:
+            with pytest.raises(did.DidError):
+                run(name, DATA, START.replace(**lacking))
+        else:
+            run(name, DATA, START.replace(**lacking))
+
+    if "event study" not in method.needs:
+        assert list(inspect.signature(function).parameters)[:2] == ["data", "spec"]
+        for field in OTHER.keys() - set(method.beside_the_point):
+            assert_not_ignored(name, field, result)
+
+
+def assert_not_ignored(name, field, usual):
+    """A field that is set changes what is shown, or is refused, or gets a note."""
+    method = methods()[name].method
+    try:
+        changed = run(name, DATA, START.replace(**{field: OTHER[field]}))
+    except did.DidError as error:
+        assert error.field == field
+        return
+    noted = any(note.field == field and "not used" in note.text for note in changed.notes)
+    if field in method.honours or (field == "inference" and OTHER[field] in method.inference):
+        # A seed is honoured even where nothing is drawn.
+        assert noted or field == "seed" or what_is_shown(changed) != what_is_shown(usual), field
+    else:
+        assert noted, field
+        pd.testing.assert_frame_equal(changed.table, usual.table, obj=field)
+
+
+def test_the_contract_tries_every_field():
+    assert set(OTHER) == set(FIELDS) - set(DESIGN_FIELDS)
+
+
+@pytest.mark.parametrize("name", methods())
+def test_every_method_keeps_the_contract_and_is_exported(name):
+    assert getattr(did, name) is methods()[name].run
+    assert_contract(name)
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    """One more module in `didnb.methods`, and nothing else."""
+    shutil.copy(Path(__file__).with_name("toy_method.py"), tmp_path)
+    monkeypatch.setattr(didnb.methods, "__path__", [*didnb.methods.__path__, str(tmp_path)])
+    methods.cache_clear()
+    yield
+    methods.cache_clear()
+    del sys.modules["didnb.methods.toy_method"], didnb.methods.toy_method
+
+
+def test_a_method_declared_in_one_module_is_found_everywhere(toy):
+    assert_contract("toy_method")
+    bench = did.workbench(DATA, SPEC)
+    assert ("Toy gap", "toy") in view(bench, "Checks", "toy", times="2").which.options
+    assert bench.result.overall.estimate == pytest.approx(2 * run("toy_method", DATA, SPEC).overall.estimate)
+    assert "did.toy_method(data, spec, times=2)" in bench.code
+    assert did.compare(DATA, SPEC).table.method.iloc[-1] == "Toy"
+    html = did.report(DATA, SPEC).to_html()
+    assert "Naively" in html and "A citation of the toy." in html
