@@ -26,7 +26,7 @@ OTHER = {
     "weights": "wt",
     "cluster": "state",
     "comparison": "later",
-    "anticipation": 1,
+    "anticipation": 2,
     "base_period": "varying",
     "estimator": "reg",
     "link": "probit",

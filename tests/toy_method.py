@@ -17,7 +17,7 @@ from didnb.spec.calls import call
 def toy_method(data, spec=None, *, times=1, **changes):
     """The difference in means, `times` some number."""
     spec = resolve(spec, changes)
-    panel = build_panel(data, spec.replace(anticipation=0), clean=False)
+    panel = build_panel(data, spec.replace(anticipation=0, covariates=None), clean=False)
     unit, period = panel.long_index()
     outcome, on = times * panel.long(panel.outcome), panel.treated[panel.cohort_of[unit], period]
     noise = Noise.of(np.array([[sum(outcome[rows].var() / rows.sum() for rows in (on, ~on))]]))

@@ -18,7 +18,7 @@ from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.errors import DidError, require_choice
 from didnb.inference.regression import dummies
 from didnb.methods.att_gt import samples
-from didnb.methods.att_gt.adjusted import explain_failure, fit_group, group_of
+from didnb.methods.att_gt.adjusted import batch_of, explain_failure, fit_batch
 from didnb.methods.att_gt.cells import plan_cells
 from didnb.methods.att_gt.propensity import is_trimmed
 from didnb.methods.att_gt.samples import Sample, covariate_basis, covariate_grid
@@ -73,24 +73,24 @@ def balance(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
         notes += unused(spec, ["estimator"], "the weighted columns always use the propensity score")
     effects = np.flatnonzero(~cells.is_lead)
     for cell in effects[np.unique(cells.cohort[effects], return_index=True)[1]]:
-        group = group_of(cells, np.array([cell]))
-        waves = [fitted.waves(group, treated) for treated in (True, False)]
+        batch = batch_of(cells, np.array([cell]))
+        waves = [fitted.waves(batch, treated) for treated in (True, False)]
         try:
-            score = fit_group(panel, group, waves[0], waves[1]).score
+            score = fit_batch(panel, batch, waves[0], waves[1]).propensity
             odds = [[np.ones(len(wave.w)) if score is None else score.odds(wave) for wave in side] for side in waves]
         except NotIdentified as failure:
             odds = [[np.full(len(wave.w), np.nan) for wave in side] for side in waves]
             text = (
-                f"Cohort {show(panel.cohort_labels[group.cohort])} cannot be reweighted: "
+                f"Cohort {show(panel.cohort_labels[batch.cohort])} cannot be reweighted: "
                 f"{explain_failure(failure, basis)}."
             )
             notes.append(Note(text, "covariates"))
         if all(len(wave.w) for side in waves for wave in side):
             sides = (
-                _side(panel, compared.waves(group, treated), some)
+                _side(panel, compared.waves(batch, treated), some)
                 for treated, some in zip((True, False), odds, strict=True)
             )
-            pairs.append(Pair(group.cohort, *sides))
+            pairs.append(Pair(batch.cohort, *sides))
     if not pairs or not names:
         raise DidError("No cohort can be compared on these covariates.", "covariates")
     warn_of_changes(notes)

@@ -14,10 +14,10 @@ from didnb.errors import DidError
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.regression import dummies
 from didnb.methods.att_gt import samples
-from didnb.methods.att_gt.adjusted import explain_failure, fit_group, group_of
+from didnb.methods.att_gt.adjusted import batch_of, explain_failure, fit_batch
 from didnb.methods.att_gt.cells import plan_cells
 from didnb.methods.att_gt.comparison import Comparison
-from didnb.methods.att_gt.samples import Group, Sample, covariate_basis, covariate_grid
+from didnb.methods.att_gt.samples import CellBatch, Sample, covariate_basis, covariate_grid
 from didnb.methods.att_gt.solution import NotIdentified
 from didnb.notes import Note, counted, some
 from didnb.progress import tracked
@@ -54,16 +54,16 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
     multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed).values(panel.n_clusters)
     statistic, null, tested, failures = 0.0, np.zeros(spec.draws), 0, []
     for cell in tracked(np.flatnonzero(cells.is_lead).tolist(), "Testing leads"):
-        group = group_of(cells, np.array([cell]))
-        waves, covariates = ([block.waves(group, treated) for treated in (True, False)] for block in (fitted, compared))
+        batch = batch_of(cells, np.array([cell]))
+        waves, covariates = ([block.waves(batch, treated) for treated in (True, False)] for block in (fitted, compared))
         try:
-            score = fit_group(panel, group, waves[0], waves[1]).score
+            score = fit_batch(panel, batch, waves[0], waves[1]).propensity
         except NotIdentified as failure:
             failures.append(explain_failure(failure, basis))
             continue
         tested += 1
         rows = sum(len(wave.w) for side in waves for wave in side)
-        for points, share in _points(panel, raw, group, max(BLOCK // rows, 1)):
+        for points, share in _points(panel, raw, batch, max(BLOCK // rows, 1)):
             value, draws = _process(
                 panel, waves, covariates, points, None if score is None else score.coefficients, multipliers
             )
@@ -91,9 +91,9 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
     )
 
 
-def _points(panel: Panel, raw: Array, group: Group, step: int) -> Iterator[tuple[Matrix, Vector]]:
+def _points(panel: Panel, raw: Array, batch: CellBatch, step: int) -> Iterator[tuple[Matrix, Vector]]:
     """Blocks of the distinct values of u (points × covariates), with the share of units at each."""
-    points = raw[0].T if len(raw) == 1 else raw[group.earlier].T[panel.seen_in(slice(None))[group.earlier]]
+    points = raw[0].T if len(raw) == 1 else raw[batch.earlier].T[panel.seen_in(slice(None))[batch.earlier]]
     if len(points) > POINTS:
         points = points[np.random.default_rng(panel.spec.seed).choice(len(points), POINTS, replace=False)]
     distinct, counts = np.unique(points, axis=0, return_counts=True) if points.size else (points[:1], np.ones(1))

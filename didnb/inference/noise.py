@@ -110,7 +110,7 @@ class Noise:
     def variances(self, loading: Sparse) -> Vector:
         """The diagonal of `covariance`, with zero where all that is left is rounding.
 
-        With loading l and cluster influence ψ_c, a part adds Σ_c (l'ψ_c)², or l'Vl if it is held as its square V.
+        With loading l and a cluster's influence u_c, a part adds Σ_c (l'u_c)², or l'Vl if it is held as its square V.
         `gross` is the same without the cross terms, and so the scale of the rounding in their cancellation.
         """
         total, gross = np.zeros(loading.shape[0]), np.zeros(loading.shape[0])

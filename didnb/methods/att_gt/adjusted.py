@@ -18,7 +18,7 @@ from didnb.inference.clusters import Units, cluster_sums
 from didnb.methods.att_gt.cells import Cells
 from didnb.methods.att_gt.comparison import Comparison
 from didnb.methods.att_gt.overlap import Overlap
-from didnb.methods.att_gt.samples import Basis, Block, Group, Sample, covariate_basis, is_paired
+from didnb.methods.att_gt.samples import Basis, Block, CellBatch, Sample, covariate_basis, is_paired
 from didnb.methods.att_gt.solution import NotIdentified, Solution, nobody_seen
 from didnb.notes import Note, quoted
 from didnb.progress import tracked
@@ -29,17 +29,17 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     everyone = Block.of(panel, basis.x)
     value = np.zeros(len(cells))
     reasons: dict[int, str] = {}
-    fitted: list[tuple[Group, Comparison]] = []
+    fitted: list[tuple[CellBatch, Comparison]] = []
     overlap, redundant = Overlap(panel), set()
-    for group in tracked(group_cells(panel, cells), "Fitting cells"):
-        treated, controls = everyone.waves(group, treated=True), everyone.waves(group, treated=False)
+    for batch in tracked(batches_of(panel, cells), "Fitting cells"):
+        treated, controls = everyone.waves(batch, treated=True), everyone.waves(batch, treated=False)
         try:
-            comparison = fit_group(panel, group, treated, controls, _warm_start(group, fitted))
+            comparison = fit_batch(panel, batch, treated, controls, _warm_start(batch, fitted))
         except NotIdentified as failure:
-            reasons |= dict.fromkeys(group.cells.tolist(), explain_failure(failure, basis))
+            reasons |= dict.fromkeys(batch.cells.tolist(), explain_failure(failure, basis))
             continue
-        fitted.append((group, comparison))
-        value[group.cells] = comparison.value
+        fitted.append((batch, comparison))
+        value[batch.cells] = comparison.value
         overlap.inspect(comparison, treated, controls)
         if comparison.redundant.size:
             redundant.update(basis.blame(comparison.redundant))
@@ -52,18 +52,21 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     return Solution(value, loading, blocks, partial(_row_weights, panel, everyone, fitted), reasons, notes)
 
 
-def group_cells(panel: Panel, cells: Cells) -> list[Group]:
-    """Cells with the same cohort, comparison units and period of covariates differ only in their outcome."""
+def batches_of(panel: Panel, cells: Cells) -> list[CellBatch]:
+    """Cells with the same cohort, comparison units and period of covariates differ only in their outcome.
+
+    Outside a balanced panel each cell has rows of its own, and so shares no fit.
+    """
     members = defaultdict(list)
     changes_over_time = bool(panel.varying_covariates) or len(panel.weight) > 1
     for k in np.flatnonzero(~cells.is_reference).tolist():
         earlier = min(cells.period[k], cells.base[k]) if changes_over_time else 0
         members[cells.cohort[k], cells.first_control[k], earlier, 0 if panel.is_balanced else k].append(k)
-    return [group_of(cells, np.array(some)) for some in members.values()]
+    return [batch_of(cells, np.array(some)) for some in members.values()]
 
 
-def group_of(cells: Cells, some: Index) -> Group:
-    return Group(
+def batch_of(cells: Cells, some: Index) -> CellBatch:
+    return CellBatch(
         some,
         int(cells.cohort[some[0]]),
         int(cells.first_control[some[0]]),
@@ -72,14 +75,14 @@ def group_of(cells: Cells, some: Index) -> Group:
     )
 
 
-def fit_group(
+def fit_batch(
     panel: Panel,
-    group: Group,
+    batch: CellBatch,
     treated: Sequence[Sample],
     controls: Sequence[Sample],
     start: Vector | None = None,
 ) -> Comparison:
-    periods = [int(group.periods[0]), int(group.bases[0])]
+    periods = [int(batch.periods[0]), int(batch.bases[0])]
     for side in (treated, controls):
         for wave, sample in enumerate(side):
             if not len(sample.w):
@@ -93,16 +96,16 @@ def explain_failure(failure: NotIdentified, basis: Basis) -> str:
     return str(failure) if failure.direction is None else str(failure).format(quoted(basis.blame(failure.direction)))
 
 
-def _warm_start(group: Group, fitted: Sequence[tuple[Group, Comparison]]) -> Vector | None:
-    if not fitted or fitted[-1][0].cohort != group.cohort:
+def _warm_start(batch: CellBatch, fitted: Sequence[tuple[CellBatch, Comparison]]) -> Vector | None:
+    if not fitted or fitted[-1][0].cohort != batch.cohort:
         return None
     neighbour = fitted[-1][1]
-    usable = neighbour.score is not None and neighbour.score.regular and not neighbour.redundant.size
-    return neighbour.score.coefficients if usable and neighbour.score else None
+    usable = neighbour.propensity is not None and neighbour.propensity.regular and not neighbour.redundant.size
+    return neighbour.propensity.coefficients if usable and neighbour.propensity else None
 
 
 def _influence(
-    panel: Panel, x: Array, fitted: Sequence[tuple[Group, Comparison]], units: Units
+    panel: Panel, x: Array, fitted: Sequence[tuple[CellBatch, Comparison]], units: Units
 ) -> Iterator[tuple[Units, Index, Matrix]]:
     """The influence of some units on the basic quantities that they reach, as those quantities × units.
 
@@ -112,33 +115,33 @@ def _influence(
     block, cohort_of = Block.of(panel, x, units), panel.cohort_of[units]
     cohorts = np.unique(cohort_of)
     periods = set(np.flatnonzero(panel.seen_in(units).any(axis=1)).tolist())
-    reached = [(group, comparison) for group, comparison in fitted if block.enters(group, periods)]
-    quantities = np.concatenate([cohorts, *(len(panel.cohorts) + group.cells for group, _ in reached)])
+    reached = [(batch, comparison) for batch, comparison in fitted if block.enters(batch, periods)]
+    quantities = np.concatenate([cohorts, *(len(panel.cohorts) + batch.cells for batch, _ in reached)])
     influence, start = np.zeros((len(quantities), len(cohort_of))), len(cohorts)
     influence[:start] = (cohort_of == cohorts[:, None]) * panel.unit_weight[units]
-    for group, comparison in reached:
-        on_cells = influence[start : start + len(group.cells)]
-        start += len(group.cells)
+    for batch, comparison in reached:
+        on_cells = influence[start : start + len(batch.cells)]
+        start += len(batch.cells)
         for treated in (True, False):
-            if block.has(group, treated):
-                for wave, sample in enumerate(block.waves(group, treated)):
+            if block.has(batch, treated):
+                for wave, sample in enumerate(block.waves(batch, treated)):
                     on_cells[:, sample.at] += comparison.influence(sample, treated, wave)
     yield units, quantities, influence
 
 
 def _row_weights(
-    panel: Panel, everyone: Block, fitted: Sequence[tuple[Group, Comparison]]
+    panel: Panel, everyone: Block, fitted: Sequence[tuple[CellBatch, Comparison]]
 ) -> Iterator[tuple[Index, Index, Vector]]:
     """A sample of changes gives its weights to the cell's period, and their negatives to its base period."""
     row_of = panel.row_numbers()
-    for group, comparison in fitted:
+    for batch, comparison in fitted:
         for treated in (True, False):
-            for wave, sample in enumerate(everyone.waves(group, treated)):
+            for wave, sample in enumerate(everyone.waves(batch, treated)):
                 weight = comparison.row_weights(sample, treated, wave)
-                ends = [(group.periods, weight), (group.bases, -weight if everyone.paired else weight)]
+                ends = [(batch.periods, weight), (batch.bases, -weight if everyone.paired else weight)]
                 for periods, signed in ends if everyone.paired else [ends[wave]]:
                     rows = np.concatenate([row_of[period, sample.at] for period in periods])
-                    yield np.repeat(len(panel.cohorts) + group.cells, len(weight)), rows, np.tile(signed, len(periods))
+                    yield np.repeat(len(panel.cohorts) + batch.cells, len(weight)), rows, np.tile(signed, len(periods))
 
 
 def _covariate_notes(basis: Basis, redundant: set[str]) -> Iterator[Note]:

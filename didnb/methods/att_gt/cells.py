@@ -10,7 +10,10 @@ from didnb.data.panel import Panel
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """One entry for each cell. Its comparison group is every cohort from `first_control` on, but its own."""
+    """One entry for each cell. Its comparison group is every cohort from `first_control` on, but its own.
+
+    Cohorts and periods are positions, not dates. The last cohort is the never-treated, or stands in, and has no cells.
+    """
 
     cohort: Index
     period: Index
@@ -33,6 +36,7 @@ class Cells:
 
 
 def plan_cells(panel: Panel) -> Cells:
+    """The base is g − δ − 1. Not-yet-treated controls are unaffected in the later of a cell's two periods."""
     spec, (n_cohorts, n_periods) = panel.spec, panel.shape
     unaffected = panel.event_time < -spec.anticipation  # cohorts × periods
     varying = spec.base_period == "varying"
@@ -44,5 +48,5 @@ def plan_cells(panel: Panel) -> Cells:
     first_control = np.full(len(cohort), n_cohorts - 1)
     if spec.comparison != "never":
         first_control = unaffected.argmax(axis=0)[np.maximum(period, base)]
-        first_control += first_control == cohort
+        first_control += first_control == cohort  # a cohort is not its own control
     return Cells(cohort, period, base, first_control, panel.event_time[cohort, period], is_lead)

@@ -25,7 +25,7 @@ class Overlap:
         self.scored = self.worth_trimming = False
 
     def inspect(self, comparison: Comparison, treated: Sequence[Sample], controls: Sequence[Sample]) -> None:
-        score = comparison.score
+        score = comparison.propensity
         if score is None:
             # The squared Mahalanobis distance from the comparison units to the cohort's mean.
             distances = [m.lever @ comparison.target * m.total for m in comparison.controls if m.lever is not None]

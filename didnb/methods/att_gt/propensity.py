@@ -82,7 +82,7 @@ class Propensity:
     trim: float | None = None
 
     def odds(self, sample: Sample) -> Vector:
-        """p(X) / (1 - p(X)), which reweights comparison units to look like the cohort (equation 4.3)."""
+        """p(X) / (1 - p(X)), which makes comparison units look like the cohort: w^comp of 4.3, unscaled."""
         return self.link.odds(self.coefficients @ sample.x)
 
     def kept_odds(self, sample: Sample) -> Vector:
@@ -93,8 +93,8 @@ class Propensity:
     def log_odds_slope(self, sample: Sample) -> Vector | float:
         return 1.0 if self.link is Logit else self.link.log_odds_slope(self.coefficients @ sample.x)
 
-    def residual(self, sample: Sample, treated: bool) -> Vector:
-        """Each row's score for the coefficients is this times its covariates."""
+    def score_factor(self, sample: Sample, treated: bool) -> Vector:
+        """Each row's likelihood score is this times its covariates. For the logit it is w (G − p)."""
         sign = 1.0 if treated else -1.0
         return sign * sample.w * self.link.derivatives(sign * self.coefficients @ sample.x)[0]
 
@@ -102,14 +102,14 @@ class Propensity:
 def fit_propensity(
     treated: Sequence[Sample],
     controls: Sequence[Sample],
-    basis: Matrix,
+    directions: Matrix,
     link: type[Logit],
     start: Vector | None,
 ) -> Propensity:
-    """Weighted maximum likelihood by Newton's method, within the directions `basis` in which x varies."""
+    """Weighted maximum likelihood by Newton's method, within the `directions` in which x varies."""
     samples = [(1.0, sample) for sample in treated] + [(-1.0, sample) for sample in controls]
     weights = [sum(float(sample.w.sum()) for sample in side) for side in (treated, controls)]
-    coefficients = np.zeros(len(basis)) if start is None else start.copy()
+    coefficients = np.zeros(len(directions)) if start is None else start.copy()
     if start is None:
         coefficients[0] = link.quantile(weights[0] / sum(weights))
     indexes = [sign * coefficients @ sample.x for sign, sample in samples]
@@ -120,13 +120,13 @@ def fit_propensity(
 
     previous = np.inf
     for _ in range(ITERATIONS):
-        score, information = np.zeros(len(basis)), np.zeros((len(basis),) * 2)
+        score, information = np.zeros(len(directions)), np.zeros((len(directions),) * 2)
         for (sign, sample), index in zip(samples, indexes, strict=True):
             slope, curvature = link.derivatives(index)
             score += sign * (sample.x @ (sample.w * slope))
             information += cross(sample.x, sample.x, sample.w * curvature)
-        values, vectors = np.linalg.eigh(basis.T @ information @ basis)
-        root = basis @ vectors / np.sqrt(np.maximum(values, max(1e-15 * values[-1], 1e-200)))
+        values, vectors = np.linalg.eigh(directions.T @ information @ directions)
+        root = directions @ vectors / np.sqrt(np.maximum(values, max(1e-15 * values[-1], 1e-200)))
         step = root @ (root.T @ score)
         decrement = float(score @ step) / min(weights)
         moves = [sign * step @ sample.x for sign, sample in samples]

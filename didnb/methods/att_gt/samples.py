@@ -13,15 +13,18 @@ from didnb.inference.linear import independent
 
 
 class Sample(NamedTuple):
-    """The treated or the comparison rows of one wave. `at` is their units' place in the block."""
+    """The treated or the comparison rows of one wave. `at` is their units' place in the block.
+
+    A panel has one wave, of changes Y_t − Y_base, with a row for each unit. Cross-sections have two: t, then the base.
+    """
 
     at: Units
     y: Matrix  # cells × rows
-    x: Matrix  # covariates × rows, the intercept first
+    x: Matrix  # covariates × rows, the intercept first; those of `Basis`, so coefficients are not in the user's units
     w: Vector
 
 
-class Group(NamedTuple):
+class CellBatch(NamedTuple):
     """Cells that share their units, covariates and weights, and so one propensity score and factorisation."""
 
     cells: Index
@@ -120,38 +123,38 @@ class Block:
     def _seen_at(self) -> dict[int, Index]:
         return {}
 
-    def _spans(self, group: Group, treated: bool) -> list[list[int]]:
-        own = self.bounds[group.cohort : group.cohort + 2]
-        start, end = self.bounds[group.first_control], self.bounds[-1]
+    def _spans(self, batch: CellBatch, treated: bool) -> list[list[int]]:
+        own = self.bounds[batch.cohort : batch.cohort + 2]
+        start, end = self.bounds[batch.first_control], self.bounds[-1]
         spans = [own] if treated else [[start, own[0]], [max(start, own[1]), end]]
         return [span for span in spans if span[0] < span[1]]
 
-    def has(self, group: Group, treated: bool) -> bool:
-        return bool(self._spans(group, treated))
+    def has(self, batch: CellBatch, treated: bool) -> bool:
+        return bool(self._spans(batch, treated))
 
-    def enters(self, group: Group, seen_periods: set[int]) -> bool:
-        """Whether any of these units, which are seen in these periods, can be in the group's cells."""
-        in_time = group.periods[0] in seen_periods or group.bases[0] in seen_periods
-        return in_time and (self.has(group, treated=True) or self.has(group, treated=False))
+    def enters(self, batch: CellBatch, seen_periods: set[int]) -> bool:
+        """Whether any of these units, which are seen in these periods, can be in the batch's cells."""
+        in_time = batch.periods[0] in seen_periods or batch.bases[0] in seen_periods
+        return in_time and (self.has(batch, treated=True) or self.has(batch, treated=False))
 
-    def waves(self, group: Group, treated: bool) -> list[Sample]:
+    def waves(self, batch: CellBatch, treated: bool) -> list[Sample]:
         """One wave of changes, or the cell's period followed by its base period."""
-        spans = self._spans(group, treated)
+        spans = self._spans(batch, treated)
         if self.paired:
-            return [self._changes(group, spans)]
-        return [self._levels(int(period), spans) for period in (group.periods[0], group.bases[0])]
+            return [self._changes(batch, spans)]
+        return [self._levels(int(period), spans) for period in (batch.periods[0], batch.bases[0])]
 
-    def _changes(self, group: Group, spans: list[list[int]]) -> Sample:
+    def _changes(self, batch: CellBatch, spans: list[list[int]]) -> Sample:
         at: Units = slice(*spans[0])
         if len(spans) > 1 or self.seen is not None:
             at = np.concatenate([np.arange(*span) for span in spans])
             if self.seen is not None:
-                at = at[self.seen[group.periods[0], at] & self.seen[group.bases[0], at]]
-        w = _in(self.weight, group.earlier)[at]
-        change = np.empty((len(group.periods), len(w)))
-        for row, period, base in zip(change, group.periods, group.bases, strict=True):
+                at = at[self.seen[batch.periods[0], at] & self.seen[batch.bases[0], at]]
+        w = _in(self.weight, batch.earlier)[at]
+        change = np.empty((len(batch.periods), len(w)))
+        for row, period, base in zip(change, batch.periods, batch.bases, strict=True):
             np.subtract(self.outcome[period, at], self.outcome[base, at], out=row)
-        return Sample(at, change, _columns(_in(self.x, group.earlier), at), w)
+        return Sample(at, change, _columns(_in(self.x, batch.earlier), at), w)
 
     def _levels(self, period: int, spans: list[list[int]]) -> Sample:
         if period not in self._seen_at:

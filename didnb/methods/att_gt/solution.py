@@ -12,7 +12,8 @@ class Solution(NamedTuple):
     """The cells' errors are `loading` times those of some basic quantities, whose influence `blocks` yields.
 
     The first basic quantities are always the cohorts' total weights, which aggregations need.
-    `row_weights()` yields (quantity, row, weight): given the covariates, the others are those sums of outcomes.
+    Given the covariates, each mean or cell among them is Σ weight × outcome[row], over the (quantity, row, weight)
+    that `row_weights()` yields. Small-sample inference needs that.
     """
 
     value: Vector

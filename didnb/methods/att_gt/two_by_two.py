@@ -12,7 +12,7 @@ from didnb.arrays import Index, Vector
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.inference.estimates import Estimate
-from didnb.methods.att_gt.adjusted import group_of
+from didnb.methods.att_gt.adjusted import batch_of
 from didnb.methods.att_gt.engine import Fit
 from didnb.methods.att_gt.samples import Block as Units
 from didnb.methods.att_gt.samples import Sample, is_paired
@@ -62,9 +62,9 @@ class Cell(Result):
 
     @cached_property
     def _waves(self) -> list[list[Sample]]:
-        panel, group = self._fit.panel, group_of(self._fit.cells, np.array([self._index]))
+        panel, batch = self._fit.panel, batch_of(self._fit.cells, np.array([self._index]))
         units = Units.of(panel, np.empty((1, 0, panel.n_units)))
-        return [units.waves(group, treated) for treated in (True, False)]
+        return [units.waves(batch, treated) for treated in (True, False)]
 
     @cached_property
     def _members(self) -> list[Index]:
