@@ -6,8 +6,10 @@ environment variable DIDNB_DATA names, then in a cache, and are otherwise downlo
 
 import hashlib
 import os
+import time
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +19,9 @@ from didnb.errors import DidError
 __all__ = ["castle", "divorce", "minimum_wage", "mpdta"]
 
 _HOST = "https://raw.githubusercontent.com"
+_BUSY = (429, 503)
+_WAITS = (1, 2, 4)  # seconds before each further try
+_LONGEST_WAIT = 10
 _SOURCES = {
     "min_wage_CS.rds": (
         "pedrohcgs/CS_RR/a9a25d4f7672da34df5c57b519f9a9b87ae81c2c",
@@ -94,7 +99,7 @@ def _published(name: str, whole: list[str]) -> pd.DataFrame:
 def _fetch(name: str) -> Path:
     place, digest = _SOURCES[name]
     address, folder = f"{_HOST}/{place}/data/{name}", os.environ.get("DIDNB_DATA")
-    if folder and (own := Path(folder) / name).is_file():
+    if folder and (own := Path(os.path.expanduser(folder)) / name).is_file():  # noqa: PTH111 (never raises)
         if hashlib.sha256(own.read_bytes()).hexdigest() != digest:
             raise DidError(f"{own} is not the published file: its SHA-256 differs. Replace it with {address}")
         return own
@@ -105,14 +110,48 @@ def _fetch(name: str) -> Path:
     level = logger.level
     logger.setLevel("WARNING")  # its report of the download would put a local path in the notebook
     try:
-        return Path(
-            pooch.retrieve(address, f"sha256:{digest}", name, cache, downloader=pooch.HTTPDownloader(timeout=(3, 30)))
-        )
+        return Path(pooch.retrieve(address, f"sha256:{digest}", name, cache, downloader=_download))
     except (OSError, ValueError) as error:
-        cause = "what arrived has the wrong SHA-256" if "SHA256" in str(error) else "you may be offline"
+        looked = f" It is not in {folder}, which DIDNB_DATA names now." if folder else ""
         raise DidError(
-            f"{name} could not be downloaded: {cause}. Get it from {address} and put it in a folder that the "
-            f"environment variable DIDNB_DATA names, or in {cache}."
+            f"{name} could not be downloaded: {_cause(error)}. Get it from {address} and put it in a folder that the "
+            f"environment variable DIDNB_DATA names, or in {cache}.{looked}"
         ) from None
     finally:
         logger.setLevel(level)
+
+
+def _download(*arguments: Any) -> None:
+    """Try again when the server says that it is busy, after the wait that it asks for."""
+    import pooch
+    from requests import HTTPError
+
+    for wait in (*_WAITS, None):
+        try:
+            pooch.HTTPDownloader(timeout=(3, 30))(*arguments)
+        except HTTPError as error:
+            if wait is None or error.response is None or error.response.status_code not in _BUSY:
+                raise
+            asked = error.response.headers.get("Retry-After", "")
+            time.sleep(min(int(asked), _LONGEST_WAIT) if asked.isdecimal() else wait)
+        else:
+            return
+
+
+def _cause(error: Exception) -> str:
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        status = error.response.status_code
+        meaning = "is busy, so try again later" if status in _BUSY else "did not hand it over"
+        return f"the server {meaning} ({status} {error.response.reason})"
+    causes = {
+        exceptions.SSLError: "the server's certificate could not be verified, as happens behind some firewalls",
+        exceptions.ProxyError: "the proxy could not be reached, or refused",
+        exceptions.ReadTimeout: "the server did not answer in time",
+        exceptions.ConnectionError: "the server could not be reached, so you may be offline",
+        exceptions.RequestException: "the transfer failed",
+        OSError: f"the cache folder cannot be written to ({getattr(error, 'strerror', None) or error})",
+    }
+    fallback = "what arrived has the wrong SHA-256" if "SHA256" in str(error) else str(error)
+    return next((cause for kind, cause in causes.items() if isinstance(error, kind)), fallback)

@@ -15,7 +15,7 @@ from didnb.spec import FIELDS, Spec
 from didnb.spec.calls import Recipe, call
 
 # Which columns are which. Every method reads these.
-DESIGN_FIELDS = ("outcome", "unit", "time", "cohort", "treatment", "never")
+DESIGN_FIELDS = ("outcome", "unit", "time", "cohort", "treatment", "never", "date_marks")
 # What `build_panel` and `Estimates` honour on a method's behalf.
 PANEL_FIELDS = ("covariates", "weights", "cluster", "unbalanced", "level", "seed")
 _INFERENCE_FIELDS = ("inference", "draws", "multiplier")

@@ -37,7 +37,10 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> str:
 def require_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise DidError(f"`{name}` must be a number, not {value!r}.", name)
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise DidError(f"`{name}` is too large a number.", name) from None
 
 
 def require_integer(name: str, value: object, low: int, high: int) -> int:

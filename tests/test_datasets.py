@@ -57,3 +57,30 @@ def test_offline_the_message_gives_the_address_and_where_to_put_the_file(host):
     host[0].server_close()
     with pytest.raises(did.DidError, match=r"offline.*/place/data/mpdta.rda.*DIDNB_DATA"):
         datasets.mpdta()
+
+
+@pytest.mark.parametrize(("statuses", "words"), [([429, 503], None), ([503] * 4, "busy.*503"), ([404], "404")])
+def test_a_busy_server_is_tried_again_and_a_refusal_is_named(host, monkeypatch, statuses, words):
+    left, serve = list(statuses), SimpleHTTPRequestHandler.do_GET
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", lambda it: it.send_error(left.pop()) if left else serve(it))
+    monkeypatch.setattr(datasets, "_WAITS", (0, 0, 0))
+    if words is None:
+        assert len(datasets.mpdta()) == 1
+    else:
+        with pytest.raises(did.DidError, match=words) as error:
+            datasets.mpdta()
+        assert "offline" not in str(error.value)
+    assert not left
+
+
+def test_a_cache_that_cannot_be_written_is_named(host, monkeypatch):
+    monkeypatch.setattr("pooch.os_cache", lambda name: host[1] / name)
+    with pytest.raises(did.DidError, match="cache folder cannot be written"):
+        datasets.mpdta()
+
+
+def test_the_data_folder_may_start_with_a_tilde(host, monkeypatch):
+    host[0].shutdown()
+    for name, value in {"HOME": host[1].parents[1], "USERPROFILE": host[1].parents[1], "DIDNB_DATA": "~/data"}.items():
+        monkeypatch.setenv(name, str(value))
+    assert len(datasets.mpdta()) == 1

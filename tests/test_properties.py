@@ -4,7 +4,8 @@ import contextlib
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+import pytest
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import didnb as did
@@ -63,6 +64,35 @@ def test_rescaling_covariates_and_weights_changes_nothing(seed, choices, power, 
 
 
 METHODS = [name for name, (method, _) in methods().items() if "event study" not in method.needs]
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if methods()[name].method.estimates_effect])
+@settings(max_examples=10)
+@given(SEEDS, CHOICES, st.sampled_from([(1e12, 0), (1e-12, 0), (1, 1e12), (1, -3e6), (1e6, 1e15)]))
+def test_the_outcomes_units_and_origin_change_nothing_else(method, seed, choices, change):
+    (scale, shift), data = change, random_panel(seed, 100, missing=0.03 * (seed % 2))
+    data["y"] = (data.y * 64).round() / 64  # so that shifting it rounds nothing off
+    if method == "conditional_pretest" and (choices["unit"] is None or choices["unbalanced"] == "pool"):
+        shift = 0  # its statistic is then made of levels
+    try:
+        first = getattr(did, method)(data, SPEC, **choices)
+    except did.DidError:
+        assume(False)
+    second = getattr(did, method)(data.assign(y=data.y * scale + shift), SPEC, **choices)
+    if method == "conditional_pretest":
+        assert second.statistic / scale**2 == pytest.approx(first.statistic, rel=1e-6)
+        return
+    # Draws follow the order of the units' outcomes, which a shift can change.
+    drawn = choices["inference"] != "analytic"
+    for name, tolerance in (("estimate", 1e-3), ("std_error", 0.25 if drawn or method == "design_based" else 1e-6)):
+        if name in first.table:
+            np.testing.assert_allclose(second.table[name] / scale, first.table[name], rtol=tolerance, atol=5e-4)
+        if hasattr(first, "overall"):
+            assert getattr(second.overall, name) / scale == pytest.approx(
+                getattr(first.overall, name), rel=tolerance, nan_ok=True
+            )
+
+
 JUNK = st.sampled_from(
     [None, np.nan, np.inf, -1, 0, 1, 2.5, 1e300, "", "a", "2007Q1", True, pd.Timestamp("2020-01-01"), (1, 2)]
 )

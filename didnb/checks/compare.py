@@ -234,7 +234,7 @@ class Comparison(Result):
         x = np.unique(np.concatenate([event_effects_of(study).event_time for study in studies.values()]))
         intervals.adoption_line(ax, x, 0)
         figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
-        figures.label(ax, "Event time (periods since adoption)", quantity)
+        figures.label(ax, event_effects_of(next(iter(studies.values()))).axis, quantity)
         others = [name for name, study in studies.items() if event_effects_of(study).rebased is not None]
         base = f" The leads of {' and '.join(others)} have no single reference period." if others else ""
         figures.legend(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,9 +58,9 @@ def sensitivity(
     study, notes = event_effects_of(event_study), list(event_study.notes)
     if study.rebased is not None:
         study = event_effects_of(study.rebased())
-        notes.append(
-            Note(f"The method needs one reference period, so the event study was estimated again. {study.base}")
-        )
+        earliest = f"It uses every lead from event time {signed(study.event_time[0])} on."
+        again = "The method needs one reference period, so the event study was estimated again."
+        notes.append(Note(f"{again} {study.base} {earliest}"))
     weights = _target_weights(study, target, event_study.spec.anticipation)
     original = study.estimates.combine(weights[None, :])
     beta = _coefficients(study, weights, _widening(original))
@@ -100,10 +101,10 @@ def _widening(target: Estimates) -> float:
 
     The method takes the coefficients to be normal. Scaling their errors by this makes it start from that interval.
     """
-    if target.df is None and not isinstance(target.noise, BorrowedNoise):
+    if target.df is None and target.noise.bootstrap is None and not isinstance(target.noise, BorrowedNoise):
         return 1.0
     found = target.single()
-    return float((found.conf_high - found.estimate) / found.std_error / special.ndtri((1 + target.level) / 2))
+    return float((found.conf_high - found.estimate) / target.analytic_error[0] / special.ndtri((1 + target.level) / 2))
 
 
 def _coefficients(study: EventEffects, weights: Vector, widening: float) -> "Coefficients":
@@ -144,7 +145,8 @@ def _default_bounds(beta: "Coefficients", smooth: bool) -> Vector:
 
 
 def _checked_bounds(bounds: float | Iterable[float]) -> Vector:
-    values = [require_number("bounds", bound) for bound in (bounds if isinstance(bounds, Iterable) else [bounds])]
+    given = islice(bounds, 201) if isinstance(bounds, Iterable) else [bounds]
+    values = [require_number("bounds", bound) for bound in given]
     if not 0 < len(values) <= 200 or not all(0 <= value < 1e100 for value in values):
         raise DidError("`bounds` must be from 1 to 200 finite numbers, none of them negative.", "bounds")
     return np.array(list(dict.fromkeys(values)))
@@ -169,6 +171,8 @@ class Sensitivity(Result):
         """The smallest bound at which the interval includes zero, whether or not it is among the `bounds`."""
         from didnb.inference.honest import breakdown
 
+        if self.restriction == "relative_magnitudes" and self.original.conf_low <= 0 <= self.original.conf_high:
+            return 0.0
         return breakdown(self._interval, self._scale)
 
     def _tabulate(self) -> pd.DataFrame:

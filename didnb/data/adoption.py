@@ -9,6 +9,7 @@ import pandas as pd
 from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data import dates, limits
 from didnb.data.columns import as_floats, coded, numbers
+from didnb.data.intervals import Intervals
 from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.notes import Note, counted, first_few, show, some
@@ -25,6 +26,9 @@ class Adoption(NamedTuple):
 
 def read_adoption(rows: Rows) -> Adoption:
     observed = dict(zip(rows.periods.times.tolist(), rows.periods.labels.tolist(), strict=True))
+    if rows.spec.date_marks != "guess" and (rows.spec.cohort is None or rows.periods.intervals is None):
+        why = "it applies where the periods are dates, and adoption is given as `cohort`"
+        rows.notes.append(Note(f"`date_marks={rows.spec.date_marks!r}` is not used: {why}.", "date_marks"))
     if rows.spec.cohort is None:
         time, already = _from_indicator(rows)
         return Adoption(time, observed, already)
@@ -133,6 +137,8 @@ def _positions(rows: Rows, values: pd.Index) -> Vector:
             "If one of them marks never-treated units, give it as `never`.",
             "cohort",
         )
+    if periods.intervals is not None:
+        positions = _by_interval(rows, periods.intervals, values, positions)
     if periods.plain_numbers:
         _require_same_kind(rows, positions)
     zeros = [text for text in map(show, values[positions < periods.times[0]]) if text in ZERO_DATES]
@@ -147,6 +153,26 @@ def _positions(rows: Rows, values: pd.Index) -> Vector:
     nearest = periods.times[np.searchsorted(periods.times[:-1] + gaps / 2, positions)]
     slack = min(1e-7 * np.abs(periods.times).max(), 1e-2 * gaps.min())
     return np.where(np.abs(nearest - positions) <= slack, nearest, np.maximum(positions, -1e300))
+
+
+def _by_interval(rows: Rows, intervals: Intervals, values: pd.Index, by_calendar: Vector) -> Vector:
+    """Place adoption dates by what the periods' dates mark. Where that is a guess and matters, say so."""
+    spec, placed = rows.spec, intervals.place(values, by_calendar)
+    if spec.date_marks != "guess":
+        return placed.start if spec.date_marks == "start" else placed.end
+    if intervals.is_plain:
+        return by_calendar
+    likeliest = intervals.likeliest
+    first, last = intervals.times[[0, -1]]
+    if (differs := (placed.start != placed.end) & (placed.end > first) & (placed.start <= last)).any():
+        guess = f"marking the {likeliest} of their periods" if likeliest else "lying within their calendar periods"
+        text = (
+            f"Adoption on {some(values[differs])} falls in one period if the dates in `{spec.time}` mark starts, "
+            f'and in the next if they mark ends. They are read as {guess}. Set `date_marks="start"` or '
+            '`date_marks="end"` to settle it.'
+        )
+        rows.notes.append(Note(text, "date_marks", int(differs.sum()), changes_sample=True))
+    return by_calendar if likeliest is None else placed.start if likeliest == "start" else placed.end
 
 
 def _require_same_kind(rows: Rows, positions: Vector) -> None:
@@ -187,20 +213,25 @@ def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
     adopts = first_on < len(times)
     _require_adoption(rows, names, adopts, last_off, first_on)
 
-    observed = np.cumsum(rows.present()[1])
-    unclear = np.flatnonzero(adopts)
-    unclear = unclear[observed[first_on[unclear]] - np.append(observed, 0)[last_off[unclear]] > 1]
-    if len(unclear) and (spec.unit is None or spec.unbalanced != "drop"):
+    _note_unclear_dates(rows, names, group, np.flatnonzero(adopts & (last_off >= 0) & (first_on - last_off > 1)))
+    time, already = np.append(times, np.inf)[first_on], adopts & (last_off < 0)
+    if spec.unit is None:
+        time, already = (rows.by_unit.each(values[group])[0] for values in (time, already))
+    return time, already
+
+
+def _note_unclear_dates(rows: Rows, names: pd.Index, group: Index, unclear: Index) -> None:
+    """The indicator is blank or absent just before it is first 1, so adoption may lie in that gap."""
+    spec = rows.spec
+    if spec.unit is not None and spec.unbalanced == "drop":  # incomplete units are about to go anyway
+        unclear = unclear[np.bincount(group, minlength=len(names))[unclear] == rows.present()[1].sum()]
+    if len(unclear):
         text = (
             f"{counted(len(unclear), 'unit' if spec.unit else 'cluster')} ({some(names[unclear])}) went unobserved "
             "just before being first seen treated, and may have adopted earlier than that. Give `cohort` if the "
             "dates are known."
         )
-        rows.notes.append(Note(text, "treatment", len(unclear), first_few(names[unclear])))
-    time, already = np.append(times, np.inf)[first_on], adopts & (last_off < 0)
-    if spec.unit is None:
-        time, already = (rows.by_unit.each(values[group])[0] for values in (time, already))
-    return time, already
+        rows.notes.append(Note(text, "treatment", len(unclear), first_few(names[unclear]), changes_sample=True))
 
 
 def _require_adoption(rows: Rows, names: pd.Index, adopts: Mask, last_off: Index, first_on: Index) -> None:

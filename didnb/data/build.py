@@ -8,7 +8,7 @@ from didnb.data import limits
 from didnb.data.adoption import read_adoption
 from didnb.data.columns import coded, numbers, sorting
 from didnb.data.covariates import Variable, read_variable
-from didnb.data.frames import as_frame, find_column
+from didnb.data.frames import as_frame, find_column, labelled, value_labels
 from didnb.data.panel import NEVER, Panel
 from didnb.data.rows import Rows, Step
 from didnb.data.sample import Rules
@@ -141,7 +141,7 @@ def _clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
     """Each unit's cluster, and the clusters' names."""
     if rows.spec.cluster is None:
         return None
-    codes, names = coded(rows.column("cluster"), "cluster")
+    codes, names = coded(column := rows.column("cluster"), "cluster")
     rows.drop_blank(rows.kept(codes) < 0, "cluster")
     cluster, changing = rows.by_unit.constant(rows.kept(codes))
     if len(changing):
@@ -152,7 +152,7 @@ def _clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
         )
     rows.note_look_alikes(names, "cluster")
     order = sorting(names)
-    return np.argsort(order)[cluster], names[order]
+    return np.argsort(order)[cluster], labelled(names[order], value_labels(rows.frame, column))
 
 
 def _outcome(rows: Rows) -> Vector:
@@ -189,6 +189,7 @@ def _variables(rows: Rows) -> list[Variable]:
         return []
     formula, variables = parse(rows.spec.covariates), []
     for number, name in enumerate(formula.columns):
-        variables.append(read_variable(find_column(rows.frame, name, "covariates"), formula, number))
+        column = find_column(rows.frame, name, "covariates")
+        variables.append(read_variable(column, formula, number)._replace(labels=value_labels(rows.frame, column)))
         rows.drop_blank(np.isnan(rows.kept(variables[-1].values)), "covariates", name)
     return variables

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from didnb.arrays import Index
+from didnb.data.columns import sorting
 from didnb.data.panel import Panel
 from didnb.errors import DidError, DidWarning
-from didnb.notes import Note, counted, quoted, show, some
+from didnb.notes import Note, counted, first_few, quoted, show, some
 from didnb.spec import Spec
 
 # Below these, the Monte Carlo study in benchmarks/ finds that intervals cover clearly less than they claim.
@@ -121,3 +122,32 @@ def require_balanced(panel: Panel, what: str) -> None:
         raise DidError(
             f"{what} only in a balanced panel, and {incomplete} lack some periods. {remedy} {INSTEAD}", "unbalanced"
         )
+
+
+def changing_membership(panel: Panel) -> Iterator[Note]:
+    """For a method that compares mean levels: units or clusters that enter late or leave early."""
+    if panel.period_of is None:
+        seen, cohort, names, noun = panel.seen_in(slice(None)), panel.cohort_of, panel.names, "unit"
+        remedy = 'Set `unbalanced="pairs"` to follow the same units in each cell.'
+    elif panel.cluster_of is not None and panel.cluster_names is not None:
+        seen, cohort = np.zeros((len(panel.times), panel.n_clusters), dtype=bool), np.full(panel.n_clusters, -1)
+        seen[panel.period_of, panel.cluster_of] = True
+        np.maximum.at(cohort, panel.cluster_of, panel.cohort_of)
+        names, noun = panel.cluster_names, "cluster"
+        remedy = "Keep the clusters that are always sampled, or use imputation, which has cluster effects."
+        if np.median(seen.sum(axis=0)) < 2:  # each wave samples new ones, by design
+            return
+    else:
+        return
+    comes_and_goes = ~(seen[0] & seen[-1]) if noun == "unit" else ~seen.all(axis=0)
+    if not comes_and_goes.any():
+        return
+    which = names[comes_and_goes][sorting(names[comes_and_goes])]
+    already = int(panel.treated[cohort, seen.argmax(axis=0)].sum())
+    text = (
+        f"{counted(len(which), noun)} ({some(which)}) enter late or leave early"
+        + f", and {already:,} of them are treated when first seen" * bool(already)
+        + f". Pooled rows are compared in levels, so a {noun}'s own level can pass for an effect. {remedy}"
+    )
+    field, warns = ("unbalanced", bool(already)) if noun == "unit" else ("cluster", True)
+    yield Note(text, field, len(which), first_few(which), changes_sample=warns)

@@ -86,7 +86,7 @@ def numbers(column: pd.Series, field: str) -> Vector:
         raise DidError(
             f"`{column.name}` must be numbers to serve as `{field}`, but it holds text or other values such as "
             f"{some([repr(str(value)[:40]) for value in distinct[np.isnan(parsed)][:3]])}. Choose another column, "
-            "recode it, or read the file with `did.read`, which knows decimal commas and missing marks.",
+            "or recode it. In Python, `did.read` reads files with decimal commas and missing marks.",
             field,
         )
     return np.append(parsed, np.nan)[codes]

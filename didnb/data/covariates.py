@@ -13,6 +13,7 @@ from scipy.sparse import csc_array, hstack
 from didnb.arrays import Array, Index, Matrix, Sparse, Vector
 from didnb.data import limits
 from didnb.data.columns import as_floats, coded, is_numeric, numbers
+from didnb.data.frames import labelled
 from didnb.errors import DidError
 from didnb.notes import show, some
 from didnb.spec.formula import Factor, Formula, position
@@ -45,6 +46,7 @@ class Variable(NamedTuple):
     name: str
     values: Vector
     levels: pd.Index | None = None
+    labels: dict[Any, str] | None = None  # of the numbers, for when they are made categories
 
 
 def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
@@ -63,8 +65,8 @@ def read_variable(column: pd.Series, formula: Formula, number: int) -> Variable:
                 "covariates",
             )
         raise DidError(
-            f"`{name}` holds numbers stored as text ({some(levels[:3])}). Convert it with `pd.to_numeric` if it is "
-            f"a quantity, or write C({name}) if the numbers are categories.",
+            f"`{name}` holds numbers stored as text ({some(levels[:3])}). Store them as numbers if they are "
+            f"quantities, or write C({name}) if they are categories. In Python, `pd.to_numeric` converts them.",
             "covariates",
         )
     return Variable(name, np.where(codes < 0, np.nan, codes), levels)
@@ -108,9 +110,9 @@ def _columns(factor: Variable, first: int, sparse: bool) -> Matrix | Sparse:
 
 
 def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[Index], str]) -> Variable:
-    expression, levels = factor.expression, None
+    expression, levels, labels = factor.expression, None, None
     if isinstance(expression, ast.Name) and factor.basis is None:
-        _, values, levels = variables[position(expression)]
+        _, values, levels, labels = variables[position(expression)]
     else:
         with np.errstate(all="ignore"):
             values = _arithmetic(expression, variables)
@@ -123,7 +125,8 @@ def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[In
     if levels is None and not factor.categorical:
         return Variable(factor.label, values)
     codes, used = pd.factorize(values, sort=True)
-    return Variable(factor.label, codes.astype(float), pd.Index(used) if levels is None else levels[used.astype(int)])
+    names = labelled(pd.Index(used), labels or {}) if levels is None else levels[used.astype(int)]
+    return Variable(factor.label, codes.astype(float), names)
 
 
 def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
@@ -132,7 +135,7 @@ def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
 
     match node:
         case ast.Name():
-            name, result, levels = variables[position(node)]
+            name, result, levels, _ = variables[position(node)]
             if levels is not None:
                 raise DidError(f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates")
         case ast.Call():
@@ -174,7 +177,7 @@ def _expand(formula: Formula, factors: Sequence[Variable], sparse: bool) -> tupl
         return found[0] if basis is None else f"{basis[0]}({found[0]}, {basis[1]})"
 
     def label(found: re.Match[str]) -> str:
-        name, _, levels = factors[int(found[1] or found[2])]
+        name, _, levels, _ = factors[int(found[1] or found[2])]
         part = found[3] and (found[3] if levels is None else show(levels[int(found[3])]))
         return f"{name}[{part}]" if part else name
 

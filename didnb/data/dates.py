@@ -12,6 +12,7 @@ from didnb.arrays import Vector
 from didnb.errors import DidError
 
 YEARS = (1700, 2300)
+MONTH_EDGE = 4  # days from the first or last of a month, which allows for weekends and holidays
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 Moment: TypeAlias = pd.Timestamp | pd.Period
 
@@ -73,7 +74,8 @@ def day_comes_first(texts: Sequence[str], column: str, field: str | None = None)
     if unclear and not (day_first or month_first):
         raise DidError(
             f"The dates in `{column}`, such as {unclear[0]}, could have the day or the month first. Say which "
-            "with `did.read(path, dayfirst=True)` or `dayfirst=False`; `pd.to_datetime` takes the same keyword.",
+            "when the file is read, with `dayfirst=True` or `dayfirst=False`. In Python, `pd.to_datetime` takes the "
+            "same keyword.",
             field,
         )
     return day_first if unclear else None
@@ -125,7 +127,7 @@ def step_of(dates: pd.DatetimeIndex) -> tuple[str, int]:
         return next(((unit, 1) for unit in ("h", "min", "s") if (dates == dates.floor(unit)).all()), ("us", 1))
     gaps = np.diff(days.to_period("D").asi8)
     months = np.diff(days.to_period("M").asi8)
-    near_month_edge = (days.day <= 4).all() or (days.days_in_month - days.day <= 4).all()
+    near_month_edge = (days.day <= MONTH_EDGE).all() or (days.days_in_month - days.day <= MONTH_EDGE).all()
     weekly = (gaps % 7 == 0).all()
     if (months > 0).all() and (days.day.nunique() == 1 or near_month_edge or (gaps.min() >= 20 and not weekly)):
         common = np.gcd.reduce(months)

@@ -5,19 +5,25 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from didnb.arrays import Frame
 from didnb.errors import DidError, suggestion
-from didnb.notes import quoted
+from didnb.notes import quoted, show
+
+LABELS = "labels"  # in a frame's `attrs`: for some columns, each value's label
+HARD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 
 
 def as_frame(data: Frame) -> pd.DataFrame:
     """A pandas frame with text column names, in which named index levels are columns too."""
     frame = _converted(data)
     if isinstance(frame.columns, pd.MultiIndex):
-        raise DidError("The columns have several levels. Flatten them, or stack a wide table with `data.stack()`.")
+        raise DidError(
+            "The columns have several levels. Flatten them. In Python, `data.stack()` makes a wide table long."
+        )
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.copy(deep=False)
     for name in dict.fromkeys(levels):
@@ -65,8 +71,24 @@ def find_column(frame: pd.DataFrame, name: str, field: str) -> pd.Series:
     raise DidError(f"The data has no column `{name}`, given as `{field}`.{hint}", field)
 
 
+def value_labels(frame: pd.DataFrame, column: pd.Series) -> dict[Any, str]:
+    labels = frame.attrs.get(LABELS)
+    found = labels.get(column.name) if isinstance(labels, dict) else None
+    return found if isinstance(found, dict) else {}
+
+
+def labelled(values: pd.Index, labels: Mapping[Any, str]) -> pd.Index:
+    """Distinct values under their labels. A label that several share, as counties' names are, gets its value too."""
+    if not labels:
+        return values
+    names = pd.Index([labels.get(value) or show(value) for value in values.tolist()], dtype=object)
+    return names.where(
+        ~names.duplicated(keep=False), [f"{name} ({show(v)})" for name, v in zip(names, values.tolist(), strict=True)]
+    )
+
+
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).strip().casefold()
+    return unicodedata.normalize("NFC", name).translate(HARD_SPACES).strip().casefold()
 
 
 def wide_table_hint(frame: pd.DataFrame) -> str:
@@ -85,6 +107,6 @@ def wide_table_hint(frame: pd.DataFrame) -> str:
             )
             return (
                 f" The table looks wide, with a column for each period ({quoted(periods)}). didnb needs it "
-                f"long, with one row per unit and period. Reshape it with `{remedy}`."
+                f"long, with one row per unit and period. In Python, reshape it with `{remedy}`."
             )
     return ""

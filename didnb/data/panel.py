@@ -1,6 +1,6 @@
 """`Panel`: validated data, from which every method starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -109,8 +109,31 @@ class Panel:
     @property
     def rounding_floor(self) -> float:
         """A standard error below this is rounding error, not sampling error."""
-        low, high = float(self.outcome.min()), float(self.outcome.max())
-        return 1e-14 * max(high, -low) + 1e-12 * (high - low)
+        low, high = self._extremes
+        return 2e-16 * max(high, -low) + 1e-12 * (high - low)
+
+    @cached_property
+    def offset(self) -> float:
+        """What to subtract from an outcome that lies far from zero, whose sums would lose the digits that vary."""
+        low, high = self._extremes
+        return (low + high) / 2 if max(high, -low) > 100 * (high - low) else 0.0
+
+    def centred(self) -> "Panel":
+        """The panel less its `offset`, which no estimate depends on."""
+        if not self.offset:
+            return self
+        outcome = self.outcome - self.offset
+        return replace(self, outcome=outcome if self.seen is None else outcome * self.seen)
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        values = self.outcome if self.seen is None else self.outcome[self.seen]
+        return float(values.min()), float(values.max())
+
+    @property
+    def counts_periods(self) -> bool:
+        """Whether a step of 1 in event time is one period of the data."""
+        return bool(np.allclose(np.diff(self.times), 1))
 
     @property
     def seen_weight(self) -> Matrix:
@@ -141,8 +164,10 @@ class Panel:
     def means(self) -> Means:
         weight = self.totals(self.seen_weight)
         count = self.totals(np.broadcast_to(1.0, self.outcome.shape) if self.seen is None else self.seen)
-        total = self.totals(self.outcome * self.weight if self.spec.weights else self.outcome)
-        return Means(np.divide(total, weight, out=np.full(self.shape, np.nan), where=weight > 0), weight, count)
+        outcome = self.centred().outcome
+        total = self.totals(outcome * self.weight if self.spec.weights else outcome)
+        mean = np.divide(total, weight, out=np.full(self.shape, np.nan), where=weight > 0)
+        return Means(mean + self.offset, weight, count)
 
     def long(self, values: Array) -> Array:
         """Values laid out like `outcome` (or broadcasting to that), as one entry for each row of data."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from didnb.arrays import Index, Label, Vector
 from didnb.data import dates, limits
 from didnb.data.columns import as_floats, coded
+from didnb.data.intervals import Intervals
 from didnb.errors import DidError
 from didnb.notes import Note, show, some
 
@@ -28,6 +30,15 @@ class Periods:
     locate: Locate
     notes: tuple[Note, ...] = ()
     plain_numbers: bool = False
+    intervals: Intervals | None = None  # where the periods are named by dates
+
+
+class Scale(NamedTuple):
+    """How to locate values like the periods, and what to tell the user about that."""
+
+    locate: Locate
+    reading: str = ""
+    intervals: Intervals | None = None
 
 
 def read_periods(column: pd.Series) -> tuple[Index, Periods]:
@@ -38,7 +49,7 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
     _require_few(name, values)
     if values.empty:
         raise DidError(f"`{name}` is blank in every row.", "time")
-    locate, reading = _scale(column, values)
+    locate, reading, intervals = _scale(column, values)
     positions = locate(values)
     if not np.isfinite(positions).all():
         raise DidError(
@@ -47,7 +58,7 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
             "time",
         )
     times, first, merged = np.unique(positions, return_index=True, return_inverse=True)
-    labels = values[first]
+    labels, plain = values[first], not reading
     notes = [Note(f"`{name}` is read as {reading}.", "time")] if reading else []
     gaps = np.diff(times)
     if len(gaps) and gaps.max() > 1.1 * gaps.min():
@@ -61,7 +72,7 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
         )
     in_order = np.array_equal(merged, np.arange(len(merged)))
     return codes if in_order else np.append(merged, -1)[codes], Periods(
-        labels, times, locate, tuple(notes), not reading
+        labels, times, locate, tuple(notes), plain, intervals
     )
 
 
@@ -74,8 +85,7 @@ def _require_few(name: str, values: pd.Index) -> None:
         )
 
 
-def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
-    """How to locate values like these, and what to tell the user about that."""
+def _scale(column: pd.Series, values: pd.Index) -> Scale:
     figures = as_floats(values)
     if np.isfinite(figures).all():
         if scheme := dates.code_scheme(figures):
@@ -83,26 +93,30 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
                 return _calendar_scale(list(pd.to_datetime(figures.astype(int).astype(str))), None)
             step = STEPS[scheme[1]]
             told = f"year-{step} codes, so event time counts {step}s"
-            return partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told
+            return Scale(partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told)
         if len(figures) > 2 and not np.isnan(dates.month_dot_year(figures)).any():
-            return _by_month_dot_year, "months written as month.year, so event time counts months"
+            return Scale(_by_month_dot_year, "months written as month.year, so event time counts months")
         if (origin := dates.day_count_origin(figures)) is not None:
-            locate, told = _calendar_scale(list(dates.days_since(origin, figures)), None)
-            return partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}"
-        return partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]), ""
+            locate, told, intervals = _calendar_scale(list(dates.days_since(origin, figures)), None, origin)
+            return Scale(
+                partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}", intervals
+            )
+        if snap := _even_fractions(figures):
+            return Scale(lambda values: snap(as_floats(values)))
+        return Scale(partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]))
     if not np.isnan([dates.school_year(value) for value in values]).any():
-        return _by_school_year, "years such as 2007-08, each counted by its first year"
+        return Scale(_by_school_year, "years such as 2007-08, each counted by its first year")
     if not np.isnan(_by_half_year(values)).any():
-        return _by_half_year, "half-years, so event time counts half-years"
+        return Scale(_by_half_year, "half-years, so event time counts half-years")
     dayfirst = dates.day_comes_first([str(value) for value in values], str(column.name), "time")
     moments = [moment for value in values if (moment := dates.parse_moment(value, dayfirst)) is not None]
     if moments:
         return _calendar_scale(moments, dayfirst)
     if np.isfinite(figures).any():
-        return as_floats, ""
+        return Scale(as_floats)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         order = {str(label).strip(): i + 1.0 for i, label in enumerate(column.dtype.categories)}
-        return partial(_by_order, order=order), "ordered categories, one step apart"
+        return Scale(partial(_by_order, order=order), "ordered categories, one step apart")
     stems = {re.sub(r"\d+$", "#", str(value)).casefold() for value in values}
     if len(stems) == 1 and (stem := stems.pop()).endswith("#") and not re.search(r"\d", stem):
         if np.diff(np.sort(_by_number_after(values, stem[:-1]))).max(initial=0) > 50:
@@ -111,22 +125,67 @@ def _scale(column: pd.Series, values: pd.Index) -> tuple[Locate, str]:
                 "in full.",
                 "time",
             )
-        return partial(_by_number_after, stem=stem[:-1]), "numbered waves"
-    return as_floats, ""
+        return Scale(partial(_by_number_after, stem=stem[:-1]), "numbered waves")
+    return Scale(as_floats)
 
 
-def _calendar_scale(moments: list[dates.Moment], dayfirst: bool | None) -> tuple[Locate, str]:
-    frequency, multiple = "D", 1
+def _even_fractions(figures: Vector) -> Callable[[Vector], Vector] | None:
+    """If these are even steps blurred by rounding, as 2010 + month / 12 is in single precision: how to undo that.
+
+    Otherwise t − g would differ a little from cohort to cohort, and split each event time.
+    """
+    times = np.unique(figures)
+    if len(times) < 3 or (times == np.round(times)).all() or np.abs(times).max() > 1e15:
+        return None
+    decimals = next((count for count in range(1, 7) if np.allclose(times, times.round(count), rtol=1.2e-7, atol=0)), 9)
+    blur = 0.51 * 10.0**-decimals + 1.2e-7 * np.abs(times).max()
+    for parts in (3, 6, 12, 24, 52, 365, 10, 4, 2):
+        exact = np.round(times * parts) / parts
+        if blur < 0.1 / parts and (np.abs(times - exact) <= blur).all() and (np.diff(exact) > 0).all():
+
+            def snap(values: Vector, parts: int = parts) -> Vector:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    nearest = np.round(values * parts) / parts
+                    return np.where(np.abs(values - nearest) <= blur, nearest, values)
+
+            return snap
+    return None
+
+
+def _calendar_scale(moments: list[dates.Moment], dayfirst: bool | None, origin: str | None = None) -> Scale:
+    frequency, multiple, days = "D", 1, pd.DatetimeIndex([])
     if isinstance(moments[0], pd.Period):
         frequency = moments[0].freqstr.lstrip("0123456789")
     else:
-        days = sorted({moment for moment in moments if isinstance(moment, pd.Timestamp)})
+        days = pd.DatetimeIndex(sorted({moment for moment in moments if isinstance(moment, pd.Timestamp)}))
         if len(days) > 1:
-            frequency, multiple = dates.step_of(pd.DatetimeIndex(days))
+            frequency, multiple = dates.step_of(days)
     step = "half-year" if multiple == 2 else STEPS.get(frequency.split("-")[0], "step")
-    told = f"calendar {step}s: event time counts {step}s, and an adoption date belongs to the {step} that contains it"
-    told += " (Monday to Sunday)" * (frequency == "W")
-    return partial(_on_calendar, frequency=frequency, multiple=multiple, dayfirst=dayfirst), told
+    locate = partial(_on_calendar, frequency=frequency, multiple=multiple, dayfirst=dayfirst)
+    intervals = None
+    if len(days) > 1 and frequency in ("Y", "Q", "M", "W", "D") and (np.diff(times := locate(days)) > 0).all():
+        read_days = partial(_days, frequency=frequency, dayfirst=dayfirst, origin=origin)
+        intervals = Intervals(days.normalize(), times, frequency, multiple, read_days)
+    told = f"{step}s: event time counts {step}s, and an adoption date belongs to the {step} that contains it"
+    return Scale(locate, told, intervals)
+
+
+def _days(values: pd.Index, frequency: str, dayfirst: bool | None, origin: str | None) -> list[pd.Timestamp | None]:
+    """The day that each value names, or the first day of a span shorter than the periods. A year names none."""
+    if dayfirst is None:
+        dayfirst = dates.day_comes_first([str(value) for value in values], "cohort", "cohort")
+
+    def day(value: Label, figure: float) -> pd.Timestamp | None:
+        moment = dates.parse_moment(value, dayfirst) if np.isnan(figure) else None
+        if origin is not None and abs(figure) < 100_000:
+            moment = dates.days_since(origin, np.array([figure]))[0]
+        elif np.isfinite(figure) and (scheme := dates.code_scheme(np.array([figure]))):
+            moment = dates.period(*divmod(int(figure), scheme[0]), scheme[1])
+        if isinstance(moment, pd.Period):
+            moment = None if moment.freqstr[0] == frequency != "D" else moment.start_time
+        return moment.normalize() if moment is not None and 1700 < moment.year < 2250 else None
+
+    return list(map(day, values, as_floats(values).tolist()))
 
 
 def _on_number_line(values: pd.Index, years: bool) -> Vector:

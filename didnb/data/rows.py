@@ -12,7 +12,7 @@ import pandas as pd
 from didnb.arrays import Array, Index, Mask
 from didnb.data import limits
 from didnb.data.columns import Grouping, coded, sorting
-from didnb.data.frames import find_column, wide_table_hint
+from didnb.data.frames import find_column, labelled, value_labels, wide_table_hint
 from didnb.data.periods import Periods, read_periods
 from didnb.errors import DidError
 from didnb.notes import NAMED, Note, counted, first_few, show, some
@@ -50,7 +50,8 @@ class Rows:
         if spec.unit is None:
             unit, names = np.arange(len(frame)), pd.RangeIndex(1, len(frame) + 1)
         else:
-            unit, names = coded(find_column(frame, spec.unit, "unit"), "unit")
+            unit, names = coded(column := find_column(frame, spec.unit, "unit"), "unit")
+            names = labelled(names, value_labels(frame, column))
         rows = cls(spec, frame, periods, names, unit, period, notes=list(periods.notes))
         rows.flow.append(Step("Rows read", len(frame), len(names)))
         rows.drop_blank(rows.unit < 0, "unit")

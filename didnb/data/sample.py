@@ -1,5 +1,6 @@
 """The sample rules: who is treated, who is a comparison, and who is dropped."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from didnb.arrays import Mask, Vector
 from didnb.data.adoption import Adoption
 from didnb.data.rows import Rows
 from didnb.notes import Note, counted, show, some
+
+NO_COMPARISON = "Without periods that have no comparison"
 
 
 @dataclass
@@ -28,6 +31,9 @@ class Rules:
         self.time: Vector = self.adoption.time.copy()
         self.anticipation = self.rows.spec.anticipation
         self.only_later = self.clean and self.rows.spec.comparison == "later"
+        # A date after the sample's end is a later adoption, unless it is only a row of nines.
+        nines = [time for time, label in self.adoption.labels.items() if re.fullmatch("9{3,}", show(label))]
+        self.never: Mask = np.isinf(self.time) | (np.isin(self.time, nines) & (self.time > self.rows.periods.times[-1]))
 
     def settle(self) -> Vector:
         """Each unit's adoption time in the final sample; infinite if it is never treated there."""
@@ -39,6 +45,7 @@ class Rules:
             if len(self.times) < 2:
                 raise self.rows.refusal("Fewer than two periods are left, so there is no before and after.", "time")
             if not any(rule() for rule in (*rules, self.drop_incomplete)):
+                self.note_idle_anticipation()
                 return self.time
 
     @property
@@ -56,6 +63,12 @@ class Rules:
                 f"Adoption after the sample's end ({self.dates(late)}) counts as never treated, for "
                 f"{self.rows.listed(units)}."
             )
+            if self.only_later and not self.never[late].all():
+                text = (
+                    f"Adoption after the sample's end ({self.dates(late)}) makes {self.rows.listed(units)} later "
+                    "adopters, who are compared with throughout. If such a date marks never-treated units, give it "
+                    "as `never`."
+                )
             self.rows.note(text, self.timing, units)
             self.time[late] = np.inf
         if not np.isfinite(self.time[self.units]).any():
@@ -92,10 +105,9 @@ class Rules:
         return bool(undated.any())
 
     def drop_never(self) -> bool:
-        never = self.units & np.isinf(self.time)
+        never = self.units & self.never
         if not (self.only_later and never.any()):
             return False
-        self.only_later = False  # the last cohort, which takes their place, stays
         because = 'that are never treated, as `comparison="later"` asks.'
         self.rows.drop_units(never, "comparison", because, "Without never-treated units")
         return True
@@ -103,7 +115,6 @@ class Rules:
     def cut_end(self) -> bool:
         if np.isinf(self.time[self.units]).any():
             return False
-        self.only_later = False
         latest = self.time[self.units].max()
         last, name = self.units & (self.time == latest), show(self.adoption.labels[latest])
         if (last == self.units).all():
@@ -121,8 +132,20 @@ class Rules:
         )
         self.rows.note(text, "comparison", np.flatnonzero(last), changes_sample=True)
         self.time[last] = np.inf
-        self.rows.drop(cut, "Without periods that have no comparison")
+        self.rows.drop(cut, NO_COMPARISON)
         return True
+
+    def note_idle_anticipation(self) -> None:
+        """Anticipation is measured like the periods. Less than the step between two waves reaches neither."""
+        cohorts = np.unique(self.time[self.units & np.isfinite(self.time) & (self.time > self.times[0])])
+        gaps = cohorts - self.times[np.searchsorted(self.times, cohorts) - 1]
+        if self.anticipation and (idle := gaps > self.anticipation + 1e-9).any():
+            text = (
+                f"`anticipation={self.anticipation}` does nothing for cohort{'s' * int(idle.sum() > 1)} "
+                f"{self.dates(np.isin(self.time, cohorts[idle]))}: it is measured in `{self.rows.spec.time}`, and the "
+                f"last period before adoption is up to {gaps.max():g} earlier. Raise it to that to allow for one wave."
+            )
+            self.rows.notes.append(Note(text, "anticipation", int(idle.sum())))
 
     def drop_incomplete(self) -> bool:
         spec, rows = self.rows.spec, self.rows

@@ -43,7 +43,7 @@ class FixedEffects:
         self.panel = panel
         unit, self.period = panel.long_index()
         self.cohort = panel.cohort_of[unit]
-        self.outcome, self.weight = panel.long(panel.outcome), panel.long(panel.weight)
+        self.outcome, self.weight = panel.long(panel.centred().outcome), panel.long(panel.weight)
         self.cluster = unit if panel.cluster_of is None else panel.cluster_of[unit]
         self.group: Index | None = unit
         self.n_groups = panel.n_units
@@ -124,7 +124,7 @@ class FixedEffects:
             noise = self.small_sample_noise(scores, regression.moments, regression, coefficients)
             return Terms(Estimates(value, csr_array(bread.T), noise, spec.level, spec.seed), regression)
         scale, df = self._finite_sample(regression)
-        noise = Noise.of(scale * (bread.T @ gram(scores) @ bread), self.panel.rounding_floor)
+        noise = Noise.sandwich(bread, scale * gram(scores), self.panel.rounding_floor)
         return Terms(Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, df), regression)
 
     def _finite_sample(self, regression: Regression) -> tuple[float, int]:
@@ -139,7 +139,7 @@ class FixedEffects:
 
     @cached_property
     def parties(self) -> Parties | None:
-        return borrowing(self.panel)
+        return borrowing(self.panel.centred())
 
     def small_sample_noise(
         self, scores: Sparse, respond: Callable[[Sparse], Sparse], regression: Regression, coefficients: Vector

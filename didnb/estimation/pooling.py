@@ -1,19 +1,22 @@
 """An event study from regression cells, averaged by their shares of the rows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Index, Vector
+from didnb.arrays import Index, Mask, Vector
 from didnb.data.panel import Panel
 from didnb.errors import DidError
+from didnb.estimation.window import Window
 from didnb.inference.estimates import Estimates, sparse_identity
-from didnb.notes import Note, counted, show, some
+from didnb.notes import NAMED, Note, counted, show, some
 from didnb.results.cell_weights import Averages, CellWeights
 from didnb.results.event_study import EventEffects, EventStudy
 from didnb.results.labels import cell_keys, whole_if_possible
+from didnb.results.scope import Scope
 from didnb.results.wording import Setting, no_variation
 
 
@@ -25,11 +28,13 @@ class Cells(NamedTuple):
     size: Vector
     estimates: Estimates
     trend: Vector
+    usable: Mask | None = None  # as in `Scope`
 
 
 def pooled_study(
     panel: Panel,
     cells: Cells,
+    window: Window,
     notes: Iterable[Note],
     setting: Setting,
     base: str,
@@ -37,58 +42,54 @@ def pooled_study(
 ) -> EventStudy:
     """Cohort shares are taken as fixed. Cells whose estimate is NaN are left out, with a note."""
     notes, event_time = list(notes), panel.event_time[cells.cohort, cells.period]
-    size, known = cells.size, ~np.isnan(cells.estimates.value)
+    known = ~np.isnan(cells.estimates.value)
     if not (known & (event_time >= 0)).any():
-        raise DidError(
-            " ".join(
-                [
-                    "No effect is identified: the fixed effects and covariates absorb them all.",
-                    *(n.text for n in notes if n.changes_sample),
-                ]
-            ),
-            "covariates" if panel.variables else None,
-        )
-    if len(lost := np.flatnonzero(~known)):
-        places = [
-            f"cohort {show(panel.cohort_labels[cells.cohort[k]])} in {show(panel.period_labels[cells.period[k]])}"
-            for k in lost[:5]
-        ]
-        notes.append(
-            Note(
-                f"Left out {counted(len(lost), 'cell')} that no untreated comparison identifies "
-                f"({some(places, len(lost))}).",
-                None,
-                len(lost),
-            )
-        )
-    used = np.flatnonzero(known)
+        absorbs = "the fixed effects and covariates" if panel.variables else "the unit and period effects"
+        causes = [note.text for note in notes if note.changes_sample]
+        field = "covariates" if panel.variables else None
+        raise DidError(" ".join([f"No effect is identified: {absorbs} absorb them all.", *causes]), field)
+    wanted = window.select(panel, cells.cohort, cells.period, known)
+    used = np.flatnonzero(wanted & known)
+    if not (event_time[used] >= 0).any():
+        raise window.nothing_left("effect", event_time[known])
+
     chosen = Averages(cells.estimates.take(used), sparse_identity(len(known))[used])
     times, row, counts = np.unique(event_time[used], return_inverse=True, return_counts=True)
-    rows = chosen.by_size(row, size[used])
-    after = np.bincount(row, size[used]) * (times >= 0)
+    rows = chosen.by_size(row, cells.size[used])
+    after = np.bincount(row, cells.size[used]) * (times >= 0)
     overall = rows.fixed(after[None, :] / after.sum())
-    is_reference = (np.bincount(row, ~panel.last_unaffected[cells.cohort, cells.period][used]) == 0) & (rebased is None)
+    is_base = panel.last_unaffected[cells.cohort, cells.period][used]
+    is_reference = (np.bincount(row, ~is_base) == 0) & (rebased is None)
+    scope = Scope(panel, cells.cohort, cells.period, overall.weights.toarray()[0], cells.usable)
+    keys = pd.DataFrame(cell_keys(panel, cells.cohort, cells.period))
     effects = EventEffects(
         keys=pd.DataFrame({"event_time": whole_if_possible(times)}),
         estimates=rows.estimates,
         overall=overall.estimates,
         overall_weights=after / after.sum(),
-        overall_name="Overall effect, over treated unit-periods",
-        averaged="Averaged over every treated period of every treated unit",
+        overall_name=scope.name_over_cells,
+        averaged=scope.over_cells(),
         is_reference=is_reference,
         cohorts=counts,
         trend=rows.weights @ np.nan_to_num(cells.trend),
         base=base,
-        setting=setting,
+        setting=replace(setting, details=(*setting.details, *window.details()), counts_periods=panel.counts_periods),
         rebased=rebased,
-        weights=CellWeights(
-            pd.DataFrame(cell_keys(panel, cells.cohort, cells.period)),
-            cells.estimates,
-            size,
-            None,
-            rows.weights,
-            overall.weights,
-        ),
+        weights=CellWeights(keys, cells.estimates, cells.size, None, rows.weights, overall.weights),
     )
+    notes += _left_out(panel, cells, np.flatnonzero(wanted & ~known))
+    notes += window.unbalanced(panel, cells.cohort[used], cells.period[used])
     notes += no_variation(rows.estimates, is_reference, "event time")
     return EventStudy(effects, spec=panel.spec, notes=tuple(notes))
+
+
+def _left_out(panel: Panel, cells: Cells, lost: Index) -> Iterator[Note]:
+    if len(lost):
+        cohort, period = cells.cohort[lost], cells.period[lost]
+        places = [
+            f"cohort {show(panel.cohort_labels[g])} in {show(panel.period_labels[t])}"
+            for g, t in zip(cohort[:NAMED], period, strict=False)
+        ]
+        count, listed = counted(len(lost), "cell"), some(places, len(lost))
+        text = f"Left out {count} that no untreated comparison identifies ({listed})."
+        yield Note(text, None, len(lost), changes_sample=bool(panel.treated[cohort, period].any()))

@@ -15,10 +15,11 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
+from didnb.data import limits
 from didnb.data.panel import Panel
 from didnb.errors import DidError
 from didnb.inference.borrowed import Source, borrowed_noise
-from didnb.inference.noise import Noise
+from didnb.inference.noise import Noise, require_room, require_room_for_draws
 from didnb.inference.paths import centred
 from didnb.inference.pool import Pool
 from didnb.inference.regression import dummies, row_blocks, summed
@@ -45,6 +46,12 @@ def borrowing(panel: Panel) -> "Parties | None":
     if (needed := math.ceil(round(spec.level / (1 - spec.level), 6))) > spec.draws:
         raise DidError(f"An interval at `level={spec.level}` needs `draws` of at least {needed:,}.", "draws")
     parties = Parties.of(panel)
+    if parties.borrows.any() and parties.shape[1] > limits.SMALL_SAMPLE_PERIODS:
+        raise DidError(
+            f"Small-sample inference takes up to {limits.SMALL_SAMPLE_PERIODS} periods, not {parties.shape[1]:,}. Use "
+            "coarser periods or a shorter span.",
+            "inference",
+        )
     return parties if parties.borrows.any() else None
 
 
@@ -132,6 +139,7 @@ class Parties:
 
         With nothing to borrow from, the noise is empty, so that no estimate has a standard error.
         """
+        require_room_for_draws(3 * analytic.size, self.panel.spec.draws)  # two sets are kept, and one is made
         residual = self._residuals(self.panel.long(self.panel.outcome) - estimator.explained, estimator.differenced)
         means = self.totals(self.row_weight * residual) / np.where(self.weight > 0, self.weight, np.nan)
         pool = Pool.fit(means, self._inverse_sizes(), self.cohort, spent=estimator.spent)
@@ -233,4 +241,5 @@ def _dense(by_place: Sparse, members: Index, steps: int) -> tuple[Index, Matrix]
     """The quantities that some parties or clusters reach, and how: quantities × members × steps."""
     some = by_place[:, (members[:, None] * steps + np.arange(steps)).ravel()].tocsr()
     columns = np.flatnonzero(np.diff(some.indptr))
+    require_room(2 * len(columns) * len(members) * steps)
     return columns, some[columns].toarray().reshape(len(columns), len(members), steps)

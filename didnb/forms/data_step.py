@@ -15,6 +15,7 @@ from didnb.forms.base import caught
 from didnb.forms.controls import Fold, button, dropdown, message, row, set_options, styled, text_box
 from didnb.forms.sources import EXAMPLES, UPLOADS, Source, notebook_frames
 from didnb.forms.view import Upload, View
+from didnb.forms.wording import READING_LABELS, in_form_words
 from didnb.notes import counted, show
 
 CHOOSE = ("Choose…", None)
@@ -35,17 +36,21 @@ class DataStep(widgets.VBox):  # type: ignore[misc]
         self.path = styled(text_box("A file's path", "data/counties.csv"), "long")
         self.upload = Upload(self._uploaded)
         self.options = {
-            "decimal": dropdown("Decimal mark", [("Detect", None), ("Point (1.5)", "."), ("Comma (1,5)", ",")]),
-            "dayfirst": dropdown("Order of dates", [("Detect", None), ("Day first", True), ("Month first", False)]),
-            "sheet": text_box("Sheet", "the only one"),
+            "decimal": dropdown(
+                READING_LABELS["decimal"], [("Detect", None), ("Point (1.5)", "."), ("Comma (1,5)", ",")]
+            ),
+            "dayfirst": dropdown(
+                READING_LABELS["dayfirst"], [("Detect", None), ("Day first", True), ("Month first", False)]
+            ),
+            "sheet": text_box(READING_LABELS["sheet"], "the only one"),
         }
         self.messages, self.preview = widgets.HTML(), View()
         self.reading = Fold("How to read a file", row(*self.options.values()))
         self.onward = button("Next: Design", onward, primary=True)
         self.onward.disabled = True
         formats = (
-            "CSV, TSV, Excel, ODS, Stata, R or Parquet, with one row per unit and period. An upload is kept in the "
-            f"folder `{UPLOADS}`, where the code can read it."
+            "Text, Excel, ODS, Stata, R, SPSS, SAS, Parquet or Feather, with one row per unit and period. "
+            f"An upload is kept in the folder `{UPLOADS}`, where the code can read it."
         )
         super().__init__(
             [
@@ -102,7 +107,7 @@ class DataStep(widgets.VBox):  # type: ignore[misc]
 
     def _failed(self, error: DidError) -> None:
         kept = " The data below is still in use." * bool(self.preview.html)
-        self.messages.value = message(f"{error}{kept}", "error")
+        self.messages.value = message(in_form_words(str(error)) + kept, "error")
         if any(f"{name}=" in str(error) for name in self.options):
             self.reading.unfold()
 

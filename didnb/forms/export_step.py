@@ -15,6 +15,7 @@ from didnb.forms import exports
 from didnb.forms.controls import button, code_html, dropdown, message, row, styled
 from didnb.forms.session import Session
 from didnb.forms.view import Copy, View
+from didnb.forms.wording import in_form_words
 from didnb.results.result import page_of
 from didnb.spec import Spec
 from didnb.spec.calls import Recipe
@@ -105,7 +106,7 @@ class ExportStep(widgets.VBox):  # type: ignore[misc]
             self.tried.value = chosen
 
     def _failed(self, error: DidError) -> None:
-        self.message.value = message(str(error), "error")
+        self.message.value = message(in_form_words(str(error), self._session.columns), "error")
 
     def _download(self, make: Callable[[], tuple[str, bytes]]) -> None:
         with self._working(self._failed):
@@ -129,7 +130,7 @@ class ExportStep(widgets.VBox):  # type: ignore[misc]
         return "spec.json", self._spec().to_json().encode()
 
     def _tried_failed(self, error: DidError) -> None:
-        self.tried_message.value = message(str(error), "error")
+        self.tried_message.value = message(in_form_words(str(error), self._session.columns), "error")
 
     def _restore_chosen(self) -> None:
         with self._working(self._tried_failed):

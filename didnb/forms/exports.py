@@ -9,13 +9,13 @@ import pandas as pd
 
 from didnb.analysis.recipes import expression, preamble
 from didnb.analysis.report import contents
-from didnb.data.portable import as_csv
+from didnb.data.reading.exact import exact_copy
 from didnb.errors import DidError
 from didnb.forms.session import Session
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
 from didnb.spec import Spec
-from didnb.spec.calls import Recipe, call
+from didnb.spec.calls import Recipe
 
 EMBEDDED_ROWS = 300_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -73,8 +73,7 @@ def _data_code(session: Session, spec: Spec) -> str:
     data = session.runner.data
     if session.source.kind == "example" or len(data) > EMBEDDED_ROWS:
         return session.source.code
-    content, reading, repair = as_csv(data, spec)
-    packed = base64.b64encode(gzip.compress(content, mtime=0)).decode()
+    packed = base64.b64encode(gzip.compress(exact_copy(data, spec), mtime=0)).decode()
     lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))
-    reader = call("read", **reading).written("base64.b64decode(packed)")
-    return f"import base64\n\n# The columns used, as compressed CSV.\npacked = (\n{lines})\ndata = did.{reader}{repair}"
+    opening = "import base64\n\n# The columns used, as compressed CSV.\n"
+    return f"{opening}packed = (\n{lines})\ndata = did.read(base64.b64decode(packed))"

@@ -14,12 +14,13 @@ from didnb.forms import advice
 from didnb.forms.controls import NONE, Field, Prompt, dropdown, message, set_options, styled, text_box
 from didnb.forms.guess import Columns
 from didnb.forms.options import typed_value
+from didnb.forms.wording import in_form_words
 from didnb.notes import Note
 from didnb.spec import FIELDS, Spec
 from didnb.spec.code import COLUMNS
 
 DESIGN = ("outcome", "unit", "time", "cohort", "treatment")
-MORE_DESIGN = ("never", "weights", "cluster")
+MORE_DESIGN = ("never", "date_marks", "weights", "cluster")
 ASSUMPTIONS = ("comparison", "covariates", "anticipation", "estimator")
 ADVANCED = ("base_period", "unbalanced", "link", "trim", "level", "inference", "draws", "multiplier", "seed")
 DEFAULTS = {field.name: field.default for field in dataclasses.fields(Spec)}
@@ -99,12 +100,15 @@ class SpecFieldSet:
             raise self.error or DidError("Choose the columns first.")
         return self.spec
 
+    def worded(self, said: DidError | Note) -> str:
+        return in_form_words(str(said), self._frame.columns)
+
     def tell(self, error: DidError | None, notes: Sequence[Note] = ()) -> None:
         """Put the error and the notes beside the fields that they concern."""
         for name, field in self.fields.items():
             field.tell(
-                str(error) if error and error.field == name else None,
-                [*self._reasons([name]), *(note.text for note in notes if note.field == name)],
+                self.worded(error) if error and error.field == name else None,
+                [*self._reasons([name]), *(self.worded(note) for note in notes if note.field == name)],
             )
 
     def _reasons(self, names: Sequence[str]) -> list[str]:
@@ -233,7 +237,7 @@ def _control(name: str) -> widgets.ValueWidget:
 def _not_applicable(values: dict[str, Any]) -> dict[str, str]:
     reasons = {}
     if values["cohort"] is None:
-        reasons["never"] = "Applies only when a first treated period is given."
+        reasons["never"] = reasons["date_marks"] = "Applies only when a first treated period is given."
     if values["unit"] is None:
         reasons["unbalanced"] = "Applies only to panels, which have a unit."
     if values["covariates"] is None:

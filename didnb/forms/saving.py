@@ -55,6 +55,7 @@ class State:
 
         try:
             values = json.loads(content)
+            json.dumps(values, ensure_ascii=False).encode()  # half of a character could not be shown, or saved again
             if isinstance(values.get("format"), int) and values["format"] > FORMAT:
                 raise DidError("it was written by a newer didnb")
             if (values["format"], values.get("kind")) != (FORMAT, KIND):
@@ -74,7 +75,7 @@ class State:
             )
         except DidError:
             raise
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise DidError("it is damaged") from None
 
 
@@ -111,7 +112,7 @@ class SaveFile:
         )
 
     def write(self, state: State) -> None:
-        content = state.to_json().encode()
+        content = state.to_json().encode(errors="replace")
         if self._off_limits or content == self._known:
             return
         try:

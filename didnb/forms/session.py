@@ -52,6 +52,10 @@ class Session:
         return self._runner
 
     @property
+    def columns(self) -> list[str]:
+        return list(self.runner.data.columns) if self.has_data else []
+
+    @property
     def source(self) -> Source:
         return self.state.source or Source("frame")
 

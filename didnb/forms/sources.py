@@ -52,7 +52,10 @@ class Source:
             "file": isinstance(self.name, str),
             "frame": not self.name or str(self.name).isidentifier(),
         }
-        if not named.get(self.kind) or not set(self.options) <= set(READ_OPTIONS):
+        plain = isinstance(self.options, dict) and all(isinstance(one, str | int) for one in self.options.values())
+        if not (
+            named.get(self.kind) and isinstance(self.name, str) and plain and set(self.options) <= set(READ_OPTIONS)
+        ):
             raise DidError(f"There is no source of data {self.kind!r} called {self.name!r}.")
 
     @classmethod

@@ -72,7 +72,10 @@ class SpecForm(Form):
 
     def _failed(self, error: DidError) -> None:
         self._fields.tell(error)
-        self._status.value, self._view.outdated = message(str(error), "error") * (error.field not in self._shown), True
+        self._status.value, self._view.outdated = (
+            message(self._fields.worded(error), "error") * (error.field not in self._shown),
+            True,
+        )
 
     def _still(self) -> tuple[str, str]:
         return "" if self.spec is None else assignment(chosen_fields(self.spec)), self._view.html

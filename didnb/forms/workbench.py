@@ -221,12 +221,12 @@ class Workbench(Form):
         """Put the error beside its field, and say where that is if it is out of sight."""
         self._fields.tell(error)
         home = next((step for step, groups in FIELDS_ON.items() if any(error.field in group for group in groups)), None)
-        text = str(error)
+        text = self._fields.worded(error)
         if home and error.field:
             if error.field in FIELDS_ON[home][1]:
                 self._folds[home].unfold()
             label = FIELDS[error.field].label
-            text = f"See the message beside “{label}”" if home == self._step else f"{error} See “{label}” under {home}."
+            text = f"See the message beside “{label}”" if home == self._step else f"{text} See “{label}” under {home}."
         if "interrupted" in text:
             self._run.layout.display = None
         if viewer := self._viewers.get(self._step):

@@ -1,14 +1,34 @@
 """The joint sampling error of a set of basic quantities, of which every estimate is a linear function."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from didnb.arrays import Array, Index, Matrix, Sparse, Vector
+from didnb.errors import DidError
 from didnb.inference.multipliers import Multipliers
 
 SLAB = 4_000_000  # numbers in a temporary array
+CANCELLED = 1e-13  # of the terms of a variance: what rounding can leave when they add up to zero
+STORED = 100_000_000  # numbers in a result's covariance, and likewise in its draws
+
+
+def require_room(numbers: int) -> None:
+    if numbers > STORED:
+        raise DidError(
+            f"These standard errors would need a table of {numbers:,} numbers, past the limit of {STORED:,}. Use "
+            "coarser periods or fewer cohorts, which give fewer cells."
+        )
+
+
+def require_room_for_draws(quantities: int, draws: int) -> None:
+    if quantities * draws > STORED:
+        raise DidError(
+            f"With this many cells there is room for {STORED // quantities:,} draws, not {draws:,}. Lower `draws`.",
+            "draws",
+        )
 
 
 def square_root(covariance: Matrix) -> Matrix:
@@ -47,19 +67,24 @@ class Accumulator:
         self.size = size
         self._parts: list[Part] = []
         self._whole: Matrix | None = None
+        self._stored = 0
 
     def add(self, columns: Index, influence: Matrix) -> None:
         if not (self._parts and np.array_equal(self._parts[-1].columns, columns)):
             if sum(part.matrix.size for part in self._parts) > 2 * self.size**2:
                 self._fold()
             self._parts.append(Part(columns, np.empty((len(columns), 0))))
-        self._parts[-1].add(influence)
+        last = self._parts[-1]
+        before, after = last.matrix.size, len(columns) * min(len(columns), last.matrix.shape[1] + influence.shape[1])
+        self._stored += after - before
+        require_room(self._stored // 2)  # parts overlap, and may take twice the room of the whole
+        last.add(influence)
 
     def _fold(self) -> Matrix:
         self._whole = np.zeros((self.size, self.size)) if self._whole is None else self._whole
         for part in self._parts:
             self._whole[np.ix_(part.columns, part.columns)] += part.square()
-        self._parts = []
+        self._parts, self._stored = [], 0
         return self._whole
 
     def parts(self) -> tuple[Part, ...]:
@@ -70,13 +95,13 @@ class Accumulator:
 class Noise:
     """A covariance kept as a sum of parts, so that neither units × cells nor cells × cells need be formed.
 
-    A `loading` is a sparse matrix, estimates × basic quantities. `floor` is the standard error below which
-    only rounding is left.
+    A `loading` is a sparse matrix, estimates × basic quantities. `floor` is, for each quantity or for all, the
+    standard error below which only rounding is left.
     """
 
     size: int
     parts: tuple[Part, ...]
-    floor: float = 0.0
+    floor: float | Vector = 0.0
     bootstrap: Matrix | None = None  # quantities × draws
 
     @classmethod
@@ -84,11 +109,18 @@ class Noise:
         return cls(len(covariance), (Part(np.arange(len(covariance)), covariance, squared=True),), floor)
 
     @classmethod
+    def sandwich(cls, bread: Matrix, meat: Matrix, floor: float) -> "Noise":
+        """B'MB, with exact zeros for a quantity whose terms cancel but for rounding."""
+        covariance = bread.T @ meat @ bread
+        varies = np.diag(covariance) > CANCELLED * (np.diag(meat) @ bread**2)
+        return cls.of(covariance * np.outer(varies, varies), floor)
+
+    @classmethod
     def accumulate(
         cls,
         blocks: Iterable[tuple[Index, Matrix]],
         size: int,
-        floor: float,
+        floor: float | Vector,
         multipliers: Multipliers | None = None,
     ) -> "Noise":
         """Add up blocks of (quantities, their influence × clusters) without keeping the blocks."""
@@ -122,10 +154,15 @@ class Noise:
                 some = weights if step >= len(total) else weights[start : start + step]
                 product = some @ part.matrix
                 total[start : start + step] += ((some if part.squared else product) * product).sum(axis=1)
-        least = 1e-13 * gross + self.floor**2 * (loading * loading).sum(axis=1)
+        least = CANCELLED * gross + (loading * loading) @ np.broadcast_to(np.square(self.floor), self.size)
         return np.where(total > least, total, 0.0)
 
     def covariance(self, loading: Sparse) -> Matrix:
+        if loading.shape[0] ** 2 > STORED // 2:
+            raise DidError(
+                f"The covariance of {loading.shape[0]:,} estimates is past the limit of {math.isqrt(STORED // 2):,}. "
+                "Take that of an aggregation, or use `combine` for the error of any sum of cells."
+            )
         total = np.zeros((loading.shape[0],) * 2)
         for part, weights in self._each(loading):
             product = weights @ part.matrix

@@ -10,7 +10,7 @@ from didnb import files
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.frames import as_frame
-from didnb.data.portable import as_csv
+from didnb.data.reading.exact import exact_copy
 from didnb.data.reading.files import read
 from didnb.errors import DidError, DidWarning, require_integer
 from didnb.lessons.render import render
@@ -63,14 +63,14 @@ def write_lessons(
     folder, own, copy = folder.expanduser(), None, None
     if spec is not None:
         if isinstance(data, str | os.PathLike):
-            frame, repair = as_frame(read(data, **reading)), ""
+            frame = as_frame(read(data, **reading))
             name, content = Path(data).name, Path(data).expanduser().read_bytes()
         else:
             frame, name = as_frame(data), "data.csv"
-            content, reading, repair = as_csv(frame, spec)
+            content = exact_copy(frame, spec)
         build_panel(frame, spec)  # a fault in the spec is told once, not for each lesson
         copy = files.free_name(folder / name, content)
-        own = f"data = did.{call('read', copy.name, **reading).written()}{repair}", frame, spec
+        own = f"data = did.{call('read', copy.name, **reading).written()}", frame, spec
     for lesson in lessons:
         path = folder / f"{lesson.name}{'-solutions' * solutions}.ipynb"
         taken = DidError(f"{path} already exists, and is left as it is. Choose another folder.")

@@ -1,15 +1,17 @@
 """The interaction-weighted estimator of Sun and Abraham (2021)."""
 
+from collections.abc import Iterable
 from typing import Unpack
 
 import numpy as np
 
-from didnb.arrays import Frame
+from didnb.arrays import Frame, Label
 from didnb.data.build import build_panel
 from didnb.data.cautions import unused, warn_of_changes
 from didnb.declaration import PANEL_FIELDS, Compared, Method, View
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
 from didnb.estimation.pooling import Cells, pooled_study
+from didnb.estimation.window import WINDOW_OPTIONS, Window, as_labels
 from didnb.inference.regression import Regression
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
@@ -17,12 +19,25 @@ from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import call
 
 
-def sun_abraham(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> EventStudy:
+def sun_abraham(
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    min_event: float | None = None,
+    max_event: float | None = None,
+    balance: float | None = None,
+    cohorts: Iterable[Label] | None = None,
+    **changes: Unpack[SpecFields],
+) -> EventStudy:
     """A fixed effects regression with a dummy for each cohort at each event time, averaged by cohort shares.
 
     Each cohort's last period before adoption is its reference. The never-treated are the comparison group, or
     the last cohort if there are none.
+
+    `min_event`, `max_event`, `balance` and `cohorts` choose the cells to average, as in `att_gt(...).aggregate`. The
+    regression is the same.
     """
+    window = Window(min_event, max_event, balance, as_labels(cohorts))
     panel = build_panel(data, resolve(spec, changes))
     notes, model = regression_notes(panel, METHOD.unused(panel.spec)), FixedEffects(panel)
     if panel.spec.comparison == "not_yet":
@@ -31,7 +46,7 @@ def sun_abraham(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFie
         )
     cells, regression = _interactions(model)
     base = base_period_words(panel.spec.replace(base_period="universal"))
-    study = pooled_study(panel, cells, [*notes, *model.notes(regression)], _setting(model, regression), base)
+    study = pooled_study(panel, cells, window, [*notes, *model.notes(regression)], _setting(model, regression), base)
     warn_of_changes(study.notes)
     return study
 
@@ -67,7 +82,7 @@ METHOD = Method(
     ),
     honours=(*PANEL_FIELDS, "comparison", "anticipation"),
     inference=REGRESSION_INFERENCE,
-    views={"sun_abraham": View("Sun-Abraham")},
+    views={"sun_abraham": View("Sun-Abraham", WINDOW_OPTIONS)},
     compared=Compared(3, "Sun-Abraham", (call("sun_abraham"),), (call("sun_abraham"),)),
     place=60,
 )

@@ -46,6 +46,11 @@ class CellWeights:
     by_row: Sparse  # rows of the result × cells
     overall: Sparse  # 1 × cells
 
+    def cohorts_change(self) -> bool:
+        """Whether an event study's effects rest on different cohorts at different event times."""
+        effects = self.cells.iloc[np.unique(self.by_row.nonzero()[1])].query("event_time >= 0")
+        return bool(len(effects) < effects.cohort.nunique() * effects.event_time.nunique())
+
     def table(self) -> pd.DataFrame:
         # A cell is in one row, or has the same weight in several rows of a running total.
         entries, weight = self.by_row.tocoo(), np.zeros(len(self.cells))

@@ -44,6 +44,10 @@ class EventEffects(Effects):
     def event_time(self) -> Vector:
         return np.asarray(self.keys.event_time, dtype=float)
 
+    @property
+    def axis(self) -> str:
+        return f"Event time ({'periods' if self.setting.counts_periods else 'time'} since adoption)"
+
     def test_leads(self, spec: Spec, min_event: float | None) -> Wald:
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         leads = (self.event_time < -spec.anticipation) & (self.event_time >= earliest)
@@ -96,7 +100,7 @@ class EventStudy(Aggregation):
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         effects = self._effects
         test, bias = effects.test_leads(self.spec, min_event), float(effects.overall_weights @ effects.trend)
-        return pretest_of(self, test, bias, effects.setting.subtitle, effects.estimates.df)
+        return pretest_of(self, test, bias, effects.setting, effects.estimates.df)
 
     def composition(self, e1: float, e2: float) -> Composition:
         """Split the change from event time `e1` to `e2` into dynamics and changes in which cohorts are averaged."""
@@ -127,6 +131,8 @@ class EventStudy(Aggregation):
                 f" The cohorts behind these points differ ({effects.cohorts.iloc[0]} at the first, "
                 f"{effects.cohorts.iloc[-1]} at the last), so the path mixes dynamics with a change of cohorts."
             )
+        elif self._effects.weights is not None and self._effects.weights.cohorts_change():
+            path += " Different cohorts stand behind these points, so the path mixes dynamics with a change of cohorts."
         return path
 
     def _page(self) -> Page:
@@ -154,7 +160,7 @@ class EventStudy(Aggregation):
             intervals.counts_strip(ax, x, self._effects.cohorts, "Cohorts")
         figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
         ax.set_xlim(x[0] - margin, x[-1] + margin)
-        figures.label(ax, "Event time (periods since adoption)", f"Effect on {self.spec.outcome}")
+        figures.label(ax, self._effects.axis, f"Effect on {self.spec.outcome}")
         figures.legend(ax, entries, self._effects.base)
         return figures.drawn(ax)
 

@@ -15,6 +15,7 @@ from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.inference.wald import Wald
 from didnb.notes import Note, trusted
 from didnb.results.result import Result
+from didnb.results.wording import Setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ class Pretest(Result):
     `statistic` has `df` degrees of freedom. If the test that was asked for cannot be computed, `reason`
     says why; the numbers are then those of the event study's leads, or NaN if that test fails too.
 
-    `detectable_trend` is the slope, per period, of a linear difference in trends that the test would detect
+    `detectable_trend` is the slope, per unit of event time, of a linear difference in trends that the test would detect
     only half the time, and `bias` is what that trend would add to the overall effect (Roth 2022).
     """
 
@@ -41,6 +42,7 @@ class Pretest(Result):
     detectable_trend: float
     bias: float
     _subtitle: str = ""
+    _per: str = "a period"
     _denominator_df: int | None = None
     _null: Vector | None = None
 
@@ -66,8 +68,8 @@ class Pretest(Result):
         bias = "" if math.isnan(self.bias) else f", and would bias the overall effect by {number(self.bias)}"
         return [
             finding,
-            f"A linear difference in trends of {number(self.detectable_trend)} a period would be detected only half "
-            f"the time{bias}.",
+            f"A linear difference in trends of {number(self.detectable_trend)} {self._per} would be detected only "
+            f"half the time{bias}.",
         ]
 
     def _page(self) -> Page:
@@ -97,7 +99,7 @@ class Pretest(Result):
         return np.asarray(df * special.fdtri(df, self._denominator_df, chances))
 
 
-def pretest_of(result: Result, test: Wald, bias_per_slope: float, subtitle: str, df: int | None = None) -> Pretest:
+def pretest_of(result: Result, test: Wald, bias_per_slope: float, setting: Setting, df: int | None = None) -> Pretest:
     """A test of a result's leads. `df` is that of its intervals, where they use t."""
     return Pretest(
         spec=result.spec,
@@ -108,7 +110,8 @@ def pretest_of(result: Result, test: Wald, bias_per_slope: float, subtitle: str,
         reason=test.reason,
         detectable_trend=test.detectable_trend,
         bias=test.detectable_trend * abs(bias_per_slope) if bias_per_slope else np.nan,
-        _subtitle=subtitle,
+        _subtitle=setting.subtitle,
+        _per="a period" if setting.counts_periods else "per unit of event time",
         _denominator_df=df,
         _null=test.null,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from didnb.arrays import Mask
 from didnb.data.panel import Panel
+from didnb.data.sample import NO_COMPARISON
 from didnb.display.numbers import Format, format_for, percent
 from didnb.display.page import Headline
 from didnb.inference.borrowed import BorrowedNoise
@@ -31,6 +32,7 @@ class Setting:
     details: tuple[str, ...] = ()
     assumption: str = "if trends would otherwise have been parallel"
     noun: str = "unit"
+    counts_periods: bool = True  # whether a step of 1 in event time is one period of the data
 
     @property
     def subtitle(self) -> str:
@@ -61,8 +63,14 @@ def sample_details(
 def comparison_group(panel: Panel, not_yet: bool) -> str:
     last_cohort = any(note.field == "comparison" and note.changes_sample for note in panel.notes)
     if not_yet:
-        return f"{panel.noun}s not yet treated" if last_cohort else f"never-treated and not-yet-treated {panel.noun}s"
+        return (
+            f"{panel.noun}s not yet treated"
+            if last_cohort or panel.spec.comparison == "later"
+            else f"never-treated and not-yet-treated {panel.noun}s"
+        )
     count = int(panel.sizes[-1])
+    if panel.spec.comparison == "later" and not any(step.step == NO_COMPARISON for step in panel.flow):
+        return f"{counted(count, panel.noun)} that adopt after the sample's end"
     return (
         f"{counted(count, panel.noun)} of the last cohort"
         if last_cohort
@@ -100,6 +108,7 @@ def att_gt_setting(panel: Panel) -> Setting:
         (*details, *sample_details(panel, honours=("bootstrap", "small_sample"))),
         parallel_trends(panel, not_yet),
         panel.noun,
+        panel.counts_periods,
     )
 
 

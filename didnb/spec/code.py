@@ -3,10 +3,9 @@
 import ast
 import dataclasses
 import math
-import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from itertools import combinations
+from itertools import chain, combinations, count
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -54,8 +53,23 @@ def comments(mark: str, remarks: Iterable[str]) -> list[str]:
     return [line for text in remarks for line in wrap.wrap(text)]
 
 
-def plain_name(name: str, length: int = 32) -> str:
-    return re.sub(r"^(?=\d|$)", "v", re.sub(r"\W", "_", name.strip()))[:length]
+class Names:
+    """Hands out names for new variables that clash with none of the spec's columns, whatever their case."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self.taken = {name.strip().casefold() for name in taken}
+
+    def fresh(self, wanted: str, length: int = 32) -> str:
+        candidates = (wanted[: length - len(end)] + end for end in chain([""], (f"_{number}" for number in count(2))))
+        name = next(name for name in candidates if name.casefold() not in self.taken)
+        self.taken.add(name.casefold())
+        return name
+
+    def fresh_stem(self, stem: str) -> str:
+        """One to which any number can be added."""
+        while any(name.startswith(stem) for name in self.taken):
+            stem += "_"
+        return stem
 
 
 def arithmetic(node: ast.expr, column: Callable[[int], str], call: Callable[[str, str], str]) -> str:

@@ -41,6 +41,7 @@ class SpecFields(TypedDict, total=False):
     cohort: str | None
     treatment: str | None
     never: float | str | None
+    date_marks: str
     covariates: str | Sequence[str] | None
     weights: str | None
     cluster: str | None
@@ -77,6 +78,14 @@ class Spec:
     )
     never: float | str | None = about(
         None, "Mark for never treated", "The cohort value of never-treated units, if not the usual ones."
+    )
+    date_marks: str = about(
+        "guess",
+        "What does a period's date mark?",
+        "It decides which period holds an adoption date.",
+        guess="Work it out from the dates",
+        start="The start of the period",
+        end="The end of the period",
     )
     covariates: str | Sequence[str] | None = about(
         None,
@@ -190,7 +199,9 @@ class Spec:
         if not isinstance(values, dict) or "format" not in values:
             raise DidError('This is not a spec: it should be a JSON object with "format": 1.')
         if (found := values.pop("format")) != FORMAT:
-            raise DidError(f"This spec has format {found!r}, and this didnb reads format {FORMAT}. Upgrade didnb.")
+            raise DidError(f"This spec has format {found!a:.40}, and this didnb reads format {FORMAT}. Upgrade didnb.")
+        if strange := [name for name in values if name not in FIELDS]:
+            raise DidError(f"A Spec has no field `{ascii(strange[0])[1:-1]:.80}`.{suggestion(strange[0], FIELDS)}")
         return cls(**values)
 
     def to_code(self, language: str = "python") -> str:
@@ -237,16 +248,24 @@ def _checked(name: str, value: Any) -> Any:
 def _column(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise DidError(f"`{name}` must be the name of one column, not a {type(value).__name__}.", name)
-    return str(value)
+    return _text(name, str(value))
+
+
+def _text(name: str, text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise DidError(f"`{name}` holds a damaged character: {text[:40]!a}.", name) from None
+    return text
 
 
 def _never(value: object) -> float | str:
     if isinstance(value, Real) and not isinstance(value, bool):
-        if not math.isfinite(value):
+        if value != value or not math.isfinite(require_number("never", value)):
             return "inf"  # JSON has no infinity
         return int(float(value)) if float(value).is_integer() else float(value)
     if isinstance(value, str | datetime.date) or hasattr(value, "to_timestamp"):
-        return str(value)
+        return _text("never", str(value))
     raise DidError(f"`never` must be one number, word or date, not {value!r}.", "never")
 
 
@@ -255,7 +274,7 @@ def _covariates(value: Any) -> str | tuple[str, ...] | None:
         if isinstance(value, Mapping | set | bytes) or not hasattr(value, "__iter__"):
             raise DidError("`covariates` must be a formula or a list of columns.", "covariates")
         value = tuple(_column("covariates", name) for name in value)
-    return value if parse(value).factors else None
+    return value if parse(_text("covariates", value) if isinstance(value, str) else value).factors else None
 
 
 def _check_together(spec: Spec) -> None:
@@ -265,7 +284,7 @@ def _check_together(spec: Spec) -> None:
     if (spec.cohort is None) == (spec.treatment is None):
         raise DidError(
             "Give exactly one of `cohort` (each unit's first treated period) and `treatment` (a 0/1 "
-            "indicator of being treated now), and leave the other as None.",
+            "indicator of being treated now), and leave the other empty.",
             "cohort",
         )
     if spec.never is not None and spec.cohort is None:

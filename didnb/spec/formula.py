@@ -16,6 +16,9 @@ from didnb.errors import DidError
 MAX_LENGTH = 5_000
 MAX_TERMS = 1_000
 MAX_DEGREE = 20
+MAX_COLUMNS = 5_000  # once polynomials and splines are multiplied out
+MAX_DEPTH = 150
+COUNTLESS = 10**12  # counting stops here, since nested crossings have counts with millions of digits
 FUNCTIONS = ("I", "log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "center", "scale")
 BASES = {"poly": "degree", "bs": "df"}
 SYNONYMS = {"factor": "C", "as.factor": "C", "standardize": "scale"}
@@ -62,6 +65,9 @@ class Formula:
         def count(node: ast.expr) -> int:
             if not isinstance(node, ast.BinOp):
                 return of_factor(position(node))
+            return min(combined(node), COUNTLESS)
+
+        def combined(node: ast.BinOp) -> int:
             left = count(node.left)
             if isinstance(node.op, ast.Pow):
                 return sum(math.comb(left, k + 1) for k in range(ast.literal_eval(node.right)))
@@ -82,18 +88,25 @@ def parse(covariates: str | tuple[str, ...]) -> Formula:
     if isinstance(covariates, str):
         try:
             formula = _Parser(covariates).formula()
-        except (SyntaxError, RecursionError, MemoryError):
+        except (SyntaxError, RecursionError, MemoryError, OverflowError):
             raise _refusal("it is incomplete or nested too deeply. Check its operators and brackets") from None
     else:
         formula = _plain_sum(list(dict.fromkeys(covariates)))
     if formula.width(lambda _: 1) > MAX_TERMS:
         raise _refusal(f"it has more than {MAX_TERMS:,} terms")
+    degrees = [factor.basis[1] if factor.basis else 1 for factor in formula.factors]
+    if formula.width(degrees.__getitem__) > MAX_COLUMNS:
+        raise _refusal(f"its polynomials and splines multiply out to more than {MAX_COLUMNS:,} columns")
     return formula
 
 
 def _plain_sum(columns: Sequence[str]) -> Formula:
     factors = tuple(Factor(name, ast.Name(f"c{i}")) for i, name in enumerate(columns))
     return Formula(tuple(columns), factors, tuple(ast.Name(f"v{i}") for i in range(len(columns))))
+
+
+def _depth(node: ast.AST) -> int:
+    return 1 + max(map(_depth, ast.iter_child_nodes(node)), default=0)
 
 
 def _refusal(why: str) -> DidError:
@@ -139,6 +152,8 @@ class _Parser:
             node = node.left
         # The intercept is always there, so writing it changes nothing.
         written = [term for term in [node, *reversed(summands)] if ast.unparse(term) != "1"]
+        if max(map(_depth, written), default=0) > MAX_DEPTH:
+            raise _refusal(f"it is nested more than {MAX_DEPTH} deep")
         terms = tuple(map(self.term, written))
         return Formula(tuple(self.columns), tuple(self.factors.values()), terms)
 

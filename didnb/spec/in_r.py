@@ -5,31 +5,19 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import NO_SMALL_SAMPLE, arithmetic, comments, products
-from didnb.spec.formula import Factor, parse
+from didnb.spec.code import NO_SMALL_SAMPLE, Names, arithmetic, columns_used, comments, products
+from didnb.spec.formula import Factor, Formula, parse
 
 if TYPE_CHECKING:
     from didnb.spec.fields import Spec
 
-RESERVED = {
-    "if",
-    "else",
-    "repeat",
-    "while",
-    "function",
-    "for",
-    "in",
-    "next",
-    "break",
-    "TRUE",
-    "FALSE",
-    "NULL",
-    "Inf",
-    "NaN",
-    "NA",
-}
+RESERVED = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
+RESERVED |= {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_"}
 R_TRIM = 0.995
-FUNCTIONS = {"center": "{0} - mean({0}, na.rm = TRUE)", "scale": "as.numeric(scale({0}))"}
+HELPERS = {
+    "center": "center_ <- function(x) x - mean(x)",
+    "scale": "scale_ <- function(x) (x - mean(x)) / sqrt(mean((x - mean(x))^2))",
+}
 
 
 def _text(value: object) -> str:
@@ -40,40 +28,34 @@ def _column(name: str) -> str:
     return f"data[[{_text(name)}]]"
 
 
+def _vector(names: list[str]) -> str:
+    return f"c({', '.join(map(_text, dict.fromkeys(names)))})"
+
+
 def write_r(spec: "Spec") -> str:
-    lines = ["library(did)", "", *comments("#", _remarks(spec))]
-    if spec.unit:
-        lines.append(f"data$id_ <- as.integer(factor({_column(spec.unit)}))")
-    if spec.cluster:
-        lines.append(f"data$cluster_ <- as.integer(factor({_column(spec.cluster)}))")
-    time = _column(spec.time)
-    if spec.cohort:
-        lines.append(f"data$cohort_ <- {_column(spec.cohort)}")
-        if spec.never not in (None, "inf"):
-            lines.append(f"data$cohort_[data$cohort_ %in% {_text(spec.never)}] <- NA")
-        lines.append("data$cohort_ <- as.numeric(as.character(data$cohort_))")
-    else:
-        treated = f"ifelse({_column(str(spec.treatment))} %in% 1, {time}, Inf)"
-        lines.append(f"data$cohort_ <- ave({treated}, data${'id_' if spec.unit else 'cluster_'}, FUN = min)")
-    lines.append("data$cohort_[!is.finite(data$cohort_)] <- 0")
-    if spec.comparison == "later":
-        lines.append(
-            f"data <- data[data$cohort_ != 0 & data$cohort_ <= max({time}, na.rm = TRUE) + {spec.anticipation}, ]"
-        )
-    formula, bootstrap = _formula(spec, lines), str(spec.inference == "bootstrap").upper()
+    names = Names(columns_used(spec))
+    unit, cluster, cohort = map(names.fresh, ("id_", "cluster_", "cohort_"))
+    lines = ["library(did)", "", *comments("#", _remarks(spec)), *_matched_names(spec)]
+    for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
+        lines += [f"data${new} <- as.integer(factor({_column(old)}))"] if old else []
+    lines += _adoption(spec, f"data${cohort}", f"data${unit if spec.unit else cluster}")
+    lines += _sample(spec, f"data${cohort}", f"data${unit}")
+    if spec.covariates is not None:
+        lines += _covariates(parse(spec.covariates), names)
+    bootstrap = str(spec.inference == "bootstrap").upper()
     arguments = {
         "yname": _text(spec.outcome),
         "tname": _text(spec.time),
-        "idname": '"id_"' if spec.unit else None,
-        "gname": '"cohort_"',
-        "xformla": formula,
+        "idname": spec.unit and _text(unit),
+        "gname": _text(cohort),
+        "xformla": None if spec.covariates is None else 'reformulate(c("1", colnames(design_)))',
         "data": "data",
         "panel": None if spec.unit else "FALSE",
         "allow_unbalanced_panel": "TRUE" if spec.unit and spec.unbalanced != "drop" else None,
         "control_group": '"nevertreated"' if spec.comparison == "never" else '"notyettreated"',
         "anticipation": spec.anticipation or None,
         "weightsname": spec.weights and _text(spec.weights),
-        "clustervars": spec.cluster and '"cluster_"',
+        "clustervars": spec.cluster and _text(cluster),
         "est_method": _text(spec.estimator),
         "base_period": _text(spec.base_period),
         "alp": round(1 - spec.level, 10),
@@ -88,33 +70,70 @@ def write_r(spec: "Spec") -> str:
     )
 
 
-def _formula(spec: "Spec", lines: list[str]) -> str | None:
-    """Covariates that R could not name in a formula are first made into columns."""
-    if spec.covariates is None:
-        return None
-    formula = parse(spec.covariates)
+def _matched_names(spec: "Spec") -> list[str]:
+    return [
+        "data <- as.data.frame(data)",
+        f"for (name in setdiff({_vector(columns_used(spec))}, names(data)))  # didnb ignores case",
+        "  data[[name]] <- data[[match(tolower(trimws(name)), tolower(trimws(names(data))))]]",
+    ]
+
+
+def _adoption(spec: "Spec", cohort: str, adopter: str) -> list[str]:
+    """The cohort column, with 0 for never."""
+    if spec.cohort is None:
+        treated = f"ifelse({_column(str(spec.treatment))} %in% 1, {_column(spec.time)}, Inf)"
+        lines = [f"{cohort} <- ave({treated}, {adopter}, FUN = min)"]
+    else:
+        lines = [f"{cohort} <- {_column(spec.cohort)}"]
+        lines += [f"{cohort}[{cohort} %in% {_text(spec.never)}] <- NA"] * (spec.never not in (None, "inf"))
+        lines.append(f"{cohort} <- suppressWarnings(as.numeric(as.character({cohort})))")
+    return [*lines, f"{cohort}[!is.finite({cohort})] <- 0"]
+
+
+def _sample(spec: "Spec", cohort: str, unit: str) -> list[str]:
+    """didnb's drops, made before the covariates are centred and checked for collinearity."""
+    time, needed = _column(spec.time), [name for name in columns_used(spec) if name != spec.cohort]
+    kept = [f"complete.cases(data[{_vector(needed)}])"]
+    kept += [f"{_column(spec.weights)} > 0"] if spec.weights else []
+    kept.append(f"{cohort} == 0 | {cohort} > min({time}) + {spec.anticipation}")
+    if spec.comparison == "later":
+        kept.append(f'{cohort} != 0 & !grepl("^9{{3,}}$", {cohort})')
+    if spec.unit and spec.unbalanced == "drop":
+        kept.append(f"ave({unit}, {unit}, FUN = length) == length(unique({time}))")
+    late = f"{cohort}[{cohort} > max({time}) + {spec.anticipation}] <- 0"
+    return [*(f"data <- data[{condition}, ]" for condition in kept), late]
+
+
+def _covariates(formula: Formula, names: Names) -> list[str]:
+    """did needs a design of full rank, so the formula is multiplied out here and its collinear columns left out."""
+    lines: dict[str, None] = {}
 
     def call(function: str, argument: str) -> str:
-        return FUNCTIONS[function].format(f"({argument})") if function in FUNCTIONS else f"{function}({argument})"
+        if function in HELPERS:
+            lines[HELPERS[function]] = None
+        return f"{function}{'_' * (function in HELPERS)}({argument})"
 
     def written(number: int, factor: Factor) -> str:
         value = arithmetic(factor.expression, lambda column: _column(formula.columns[column]), call)
         simple = re.fullmatch(r'data\[\["([A-Za-z][A-Za-z0-9._]*)"\]\]', value)
-        name = simple[1] if simple and simple[1] not in RESERVED else f"x{number + 1}_"
+        name = simple[1] if simple and simple[1] not in RESERVED else names.fresh(f"x{number + 1}_")
         if not simple or name != simple[1]:
-            lines.append(f"data${name} <- {value}")
-        if factor.basis:
-            return (
-                f"poly({name}, {factor.basis[1]}, raw = TRUE)"
-                if factor.basis[0] == "poly"
-                else f"splines::bs({name}, df = {factor.basis[1]})"
-            )
-        return f"factor({name})" if factor.categorical else name
+            lines[f"data${name} <- {value}"] = None
+        if factor.basis is None:
+            return f"factor({name})" if factor.categorical else name
+        kind, size = factor.basis
+        return f"poly({name}, {size})" if kind == "poly" else f"splines::bs({name}, df = {size})"
 
-    names = [written(number, factor) for number, factor in enumerate(formula.factors)]
-    return "~ " + " + ".join(
-        ":".join(names[i] for i in factors) for term in formula.terms for factors in products(term)
-    )
+    factors = [written(number, factor) for number, factor in enumerate(formula.factors)]
+    terms = " + ".join(":".join(factors[i] for i in some) for term in formula.terms for some in products(term))
+    stem = names.fresh_stem("z_")
+    return [
+        *lines,
+        f"design_ <- model.matrix(~ {terms}, data)",
+        "design_ <- design_[, with(qr(design_), pivot[seq_len(rank)])[-1], drop = FALSE]",
+        f'colnames(design_) <- sprintf("{stem}%d", seq_len(ncol(design_)))',
+        "data[colnames(design_)] <- as.data.frame(design_)",
+    ]
 
 
 def _trimming(trim: float | None) -> str:
@@ -142,6 +161,13 @@ def _remarks(spec: "Spec") -> Iterator[str]:
                 "The estimates agree. The standard errors do not under DRDID 1.3.0 or earlier, which has a wrong "
                 "sign in this influence function."
             )
+    if any(factor.basis and factor.basis[0] == "bs" for factor in parse(spec.covariates or ()).factors):
+        yield "A spline's knots are quantiles of the rows here. didnb's can differ a little, and its estimates too."
+    if spec.covariates and re.search(r"center|scale|standardize", str(spec.covariates)):
+        yield (
+            "Means for centring are taken over the rows kept here. didnb's differ if the panel is unbalanced, or if it "
+            "drops the last periods."
+        )
     if spec.unit and spec.unbalanced == "pairs":
         yield 'Not the same: did has no rule like unbalanced="pairs", so this pools all rows instead.'
     if spec.inference == "small_sample":

@@ -58,3 +58,20 @@ def test_a_linear_trend_does_not_move_the_smoothness_interval():
 def test_sensitivity_refuses_what_it_cannot_do_exactly(study, options, words):
     with pytest.raises(did.DidError, match=words):
         did.sensitivity(study, **options)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [did.sun_abraham(DATA, SPEC, cluster="state"), did.att_gt(DATA, SPEC, inference="bootstrap").aggregate("event")],
+)
+def test_with_no_violation_the_interval_is_the_one_it_starts_from(study):
+    found = did.sensitivity(study, bounds=0).table.iloc[0]
+    assert [found.conf_low, found.conf_high] == pytest.approx(
+        [study.overall.conf_low, study.overall.conf_high], abs=1e-3
+    )
+
+
+def test_only_the_leads_that_imputation_was_asked_for_set_the_bound():
+    data = random_panel(times=range(1, 11), cohorts=(8, 0))
+    shocked = data.assign(y=data.y + 5 * ((data.g > 0) & (data.t == 1)))
+    assert_same_numbers(*(did.sensitivity(did.imputation(frame, SPEC, leads=2)) for frame in (data, shocked)), ENDS)

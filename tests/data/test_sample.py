@@ -137,3 +137,38 @@ def test_a_static_regression_is_judged_by_its_clusters_and_not_by_its_cohorts(co
 def test_names_that_differ_only_in_case_are_pointed_out():
     data = DATA.assign(id=DATA.id.replace("u7", "Ohio").mask(AT, "OHIO"))
     assert "(Ohio, OHIO)" in notes(did.att_gt(data, SPEC))
+
+
+@pytest.mark.parametrize("method", [did.att_gt, did.sun_abraham, did.imputation])
+def test_anticipation_shorter_than_a_wave_is_noted(method):
+    data = random_panel(times=range(2000, 2014, 2), cohorts=(2008, 2010, 0))
+    assert "`anticipation=1` does nothing for cohorts 2008, 2010" in notes(method(data, SPEC, anticipation=1))
+    assert "does nothing" not in notes(method(data, SPEC, anticipation=2))
+
+
+def test_an_indicator_that_is_blank_just_before_adoption_warns():
+    data = random_panel(cohorts=(3, 5, 0))
+    with pytest.warns(did.DidWarning, match="54 units .* may have adopted earlier"):
+        did.att_gt(data.assign(d=data.d.mask(data.t == 3)), SPEC, cohort=None, treatment="d")
+
+
+def test_later_adopters_include_those_dated_after_the_sample_but_not_the_never_treated():
+    data = random_panel(cohorts=(3, 7, 0, 9999), noise=0)
+    fit = did.att_gt(data.assign(y=data.y + data.t * data.g.isin([0, 9999])), SPEC, comparison="later")
+    assert fit.overall.estimate == pytest.approx(data.effect[data.d == 1].mean())
+    assert "with the units not yet treated" in fit.explain()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"unbalanced": "pool"}, "treated when first seen"), ({"unit": None, "cluster": "id"}, r"1 cluster \(0\) enter")],
+)
+def test_late_entry_warns_where_levels_are_pooled(changes, words):
+    with pytest.warns(did.DidWarning, match=words):
+        did.att_gt(random_panel().query("id != 0 or t > 2"), SPEC, **changes)
+
+
+def test_a_rare_category_that_costs_a_cohort_warns():
+    data = random_panel()
+    with pytest.warns(did.DidWarning, match=r"cohort 3: .*k\[z\]"):
+        did.att_gt(data.assign(k=data.id.eq(0).map({True: "z", False: "a"})), SPEC, covariates="k")

@@ -190,7 +190,7 @@ def test_a_saved_workbench_reopens_as_it_was():
 
 def test_a_stored_save_file_of_format_1_opens_whole():
     stored = (FORMATS / "workbench-1.json").read_bytes()
-    rewritten = re.sub(r'\s*"trim": null,', "", State.from_json(stored).to_json())  # a field that the file lacks
+    rewritten = re.sub(r'\s*("trim": null|"date_marks": "guess"),', "", State.from_json(stored).to_json())  # newer
     assert json.loads(rewritten) == json.loads(stored)
     shutil.copy(FORMATS / "workbench-1.json", "analysis.json")
     bench = did.workbench(save="analysis.json")
@@ -312,3 +312,19 @@ def test_the_magic_offers_the_notebooks_frames(monkeypatch):
             shell.run_line_magic("did", "town")
     finally:
         InteractiveShell.clear_instance()
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"cohort": None}, "exactly one of “First treated period”"),
+        ({"covariates": "text"}, "Store them as numbers"),
+        ({"time": "day"}, "“Order of dates” as “Day first”"),
+        ({"unit": "state"}, "leave “Unit” empty and set “Clusters” as “state”"),
+    ],
+)
+def test_a_refusal_speaks_of_the_forms_labels(choices, words):
+    form = did.spec_form(DATA.assign(text=DATA.x.astype(str), day=DATA.t.map("0{}/01/2020".format)), SPEC)
+    choose(form, **choices)
+    said = " ".join(field.messages.value for field in form._fields.fields.values())
+    assert words in said and not re.search(r"None|pd\.|Python", said)

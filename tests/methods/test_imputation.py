@@ -50,3 +50,9 @@ def test_one_untreated_row_is_enough_to_impute_a_unit():
     """R drops such units, as fixest's singletons. Here they are a whole cohort, whose effects are exact."""
     data = random_panel(cohorts=(2, 4, 0), noise=0)
     assert did.imputation(data, SPEC).overall.estimate == pytest.approx(data.effect[data.d == 1].mean())
+
+
+def test_a_row_with_a_category_of_its_own_is_blamed_on_the_covariates():
+    data = random_panel()
+    result = did.imputation(data.assign(k=(data.id == 0) & (data.t == 5)), SPEC, covariates="k")
+    assert "1 treated row of 1 unit (0): no untreated rows have such covariates" in " ".join(map(str, result.notes))

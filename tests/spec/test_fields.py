@@ -15,7 +15,10 @@ STORED = Path(__file__).parents[1] / "formats" / "spec-1.json"
 
 def test_a_stored_spec_of_format_1_opens_whole():
     text = STORED.read_text(encoding="utf-8")
-    assert {"format": 1, **dataclasses.asdict(did.Spec.from_json(text))} == json.loads(text) | {"trim": None}
+    assert {"format": 1, **dataclasses.asdict(did.Spec.from_json(text))} == json.loads(text) | {
+        "trim": None,
+        "date_marks": "guess",
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
-"""The R and Stata code is checked as text, against those packages' documented options. Neither is run."""
+"""The R and Stata code is checked as text. Where R is installed, the lines that prepare the data are also run."""
 
 import re
+import shutil
+import subprocess
 
+import numpy as np
 import pytest
 
-from tests.designs import SPEC
+import didnb as did
+from tests.designs import SPEC, random_panel
 
 
 @pytest.mark.parametrize(
@@ -13,7 +17,7 @@ from tests.designs import SPEC
         ({}, 'base_period = "universal"', "csdid y, ivar(id_) time(t) gvar(cohort_) method(dripw) long2"),
         ({}, 'control_group = "nevertreated"', "bysort id_: keep if _N == r(r)"),
         ({"comparison": "not_yet", "base_period": "varying"}, '"notyettreated"', "notyet asinr\n"),
-        ({"comparison": "later"}, "data <- data[data$cohort_ != 0", "drop if cohort_ == 0"),
+        ({"comparison": "later"}, "data <- data[data$cohort_ != 0", "drop if inlist(cohort_, 0,"),
         ({"unit": None, "weights": "w"}, "panel = FALSE", "csdid y [iweight=w], time(t)"),
         (
             {"unbalanced": "pool"},
@@ -26,7 +30,7 @@ from tests.designs import SPEC
             "~ x + factor(s) + x:factor(s) + x3_",
             "y x i.x1_ c.x#i.x1_ x2_,",
         ),
-        ({"covariates": "(a + b)**2 + poly(x, 2)"}, "a + b + a:b + poly(x, 2, raw = TRUE)", "a b c.a#c.b x c.x#c.x,"),
+        ({"covariates": "(a + b)**2 + poly(x, 2)"}, "a + b + a:b + poly(x, 2)", "a b c.a#c.b x c.x#c.x,"),
         ({"covariates": "log(x - -1)"}, 'log(data[["x"]] - (-1))', "= ln(x - (-1))"),
         (
             {"covariates": "x", "link": "probit"},
@@ -50,3 +54,59 @@ def test_names_cannot_inject_code():
     )
     assert "system" not in re.sub(r'"(\\.|[^"\\])*"', "", spec.to_code("r"))
     assert not re.search(r"""["`$!]|/\*""", spec.to_code("stata").replace("!=", ""))
+
+
+def test_stata_gets_options_as_csdid_parses_them():
+    bootstrap = SPEC.replace(inference="bootstrap", cluster="state", level=0.975).to_code("stata")
+    assert "wboot(reps(1000) wbtype(rademacher) rseed(0) cluster(cluster_)) agg(event) level(98)\nrestore" in bootstrap
+    assert "estat event, level(97.5)" in SPEC.replace(level=0.975).to_code("stata")
+
+
+def test_stata_names_stay_distinct_and_valid():
+    stem = "Share of adults in employment, aged "
+    code = SPEC.replace(outcome=stem + "16", covariates=[stem + "25", "id_", "in"]).to_code("stata")
+    *names, unit = re.search(r"csdid (\S+) (\S+) (\S+) (\S+), ivar\((\w+)", code).groups()
+    assert len({*names, unit}) == 5 and max(map(len, names)) == 32 and "in" not in names
+
+
+# Outcome regression for cohort 4 in period 5, on whatever sample and design the generated lines leave.
+ONE_CELL = """
+att_gt <- function(yname, tname, idname, gname, data, xformla = ~1, weightsname = NULL, control_group, ...) {
+  stopifnot(length(unique(table(data[[idname]]))) == 1)
+  data <- data[order(data[[idname]]), ]
+  base <- data[data[[tname]] == 3, ]
+  x <- model.matrix(xformla, base)
+  stopifnot(qr(x)$rank == ncol(x))
+  change <- data[[yname]][data[[tname]] == 5] - base[[yname]]
+  w <- if (is.null(weightsname)) rep(1, nrow(x)) else base[[weightsname]]
+  own <- base[[gname]] == 4
+  control <- base[[gname]] == 0
+  slopes <- lm.wfit(x[control, , drop = FALSE], change[control], w[control])$coefficients
+  cat(sprintf("%.12f", weighted.mean((change - x %*% slopes)[own], w[own])))
+}
+"""
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"weights": "holed"},
+        {"covariates": "I(x**2) + x1_ + cohort_ + z_1"},
+        {"covariates": "C(a):C(b) + x + I(2 * x)"},
+        {"outcome": "Y", "covariates": "X", "cluster": "STATE"},
+        {"covariates": "center(x):w + exp(scale(x))", "weights": "holed"},
+        {"covariates": "poly(x, 2):w"},
+        {"covariates": "x", "comparison": "later"},
+        {"cohort": None, "treatment": "d"},
+    ],
+)
+def test_r_is_handed_the_sample_and_design_that_didnb_uses(changes, tmp_path):
+    data, spec = random_panel(cohorts=(1, 4, 9, 0), missing=0.02), SPEC.replace(estimator="reg", **changes)
+    data = data.assign(a=data.id % 3, b=data.id // 4 % 2, holed=data.w * (data.index % 97 > 0))
+    data = data.assign(x1_=np.sin(data.id), cohort_=np.cos(data.id), z_1=data.w)
+    data.to_csv(tmp_path / "data.csv", index=False)
+    code = spec.to_code("r").replace("library(did)", ONE_CELL + 'data <- read.csv("data.csv")').split("summary(")[0]
+    (tmp_path / "run.R").write_text(code)
+    done = subprocess.run(["Rscript", "run.R"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stderr == "" and float(done.stdout) == pytest.approx(did.att_gt(data, spec).cell(4, 5).overall.estimate)

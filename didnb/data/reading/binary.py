@@ -1,100 +1,88 @@
-"""Spreadsheets, and the files of Stata, R and Parquet."""
+"""The files of Stata, SPSS and SAS, and Parquet and Feather."""
 
 import io
 import re
-import warnings
-from collections.abc import Mapping
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
-from didnb.data.reading.layout import find_header, tidy_table, trimmed
 from didnb.data.reading.options import Options
-from didnb.data.reading.values import convert
 from didnb.errors import DidError
 from didnb.notes import quoted
 
-Part = TypeVar("Part")
-
-
-def _chosen(parts: Mapping[str, Part], likely: list[str], options: Options, noun: str) -> Part:
-    names, wanted = list(parts), options.sheet
-    if isinstance(wanted, int) and 0 <= wanted < len(names):
-        wanted = names[wanted]
-    if wanted is None and len(likely or names) == 1:
-        wanted = (likely or names)[0]
-    if wanted not in names:
-        problem = f"The file has {len(names)} {noun}s" if wanted is None else f"There is no {noun} {wanted!r}"
-        raise DidError(
-            f"{problem}. Choose with `sheet=` among {quoted(names)}." if names else "The file holds no table."
-        )
-    options.detected[noun] = str(wanted)
-    return parts[str(wanted)]
-
-
-def read_spreadsheet(content: bytes, options: Options) -> pd.DataFrame:
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    tables = [name for name, sheet in sheets.items() if sheet.height > 1 and sheet.width > 2]
-    rows = _chosen(sheets, tables, options, "sheet").to_python(skip_empty_area=False)
-    at = find_header(rows[:500], options)
-    cells = pd.DataFrame(
-        [[None if isinstance(cell, str) and not cell.strip() else cell for cell in row] for row in rows[at + 1 :]],
-        dtype=object,
-    )
-    return cells if cells.empty else convert(*tidy_table(cells, rows[at], options), options)
-
 
 def read_stata(content: bytes, options: Options) -> pd.DataFrame:
-    """Values, not their labels, so that a labelled year stays a number.
+    """Months and quarters stay the counts that Stata stores.
 
-    Months and quarters stay the counts that Stata stores. A cohort column is often the same count without
-    the date format, or has 0 for never, and would no longer match.
+    A cohort column is often the same count without the date format, or has 0 for never, and would no longer match.
     """
-    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, convert_dates=False, iterator=True) as reader:
-        frame = reader.read()
-        formats = dict(zip(frame.columns, reader._fmtlist, strict=True))  # noqa: SLF001
+    frame, formats = _with_readstat("read_dta", content, options, disable_datetime_conversion=True)
     for name, style in formats.items():
         if daily := re.match(r"%-?(t?d|t[cC])", style):
             elapsed = pd.to_timedelta(frame[name].astype(float), unit="D" if "d" in daily[1] else "ms")
             frame[name] = pd.Timestamp("1960-01-01") + elapsed
-        elif frame[name].dtype.kind in "if":
-            frame[name] = frame[name].astype("int64" if frame[name].dtype.kind == "i" else "float64")
     if counts := [name for name, style in formats.items() if re.match(r"%-?t[wmqh]", style)]:
         options.detected["periods counted from 1960, as in Stata"] = quoted(counts)
     return frame
 
 
-def read_r(content: bytes, options: Options) -> pd.DataFrame:
-    import rdata
+def read_spss(content: bytes, options: Options) -> pd.DataFrame:
+    """Values that the file declares missing become blanks."""
+    return _with_readstat("read_sav", content, options, dates_as_pandas_datetime=True)[0]
 
-    def since_1970(unit: str) -> Any:
-        return lambda values, _: pd.to_datetime(pd.Series(values, dtype=float), unit=unit).to_numpy()
 
-    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": since_1970("D"), "POSIXct": since_1970("s")}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of classes such as tibble, which convert as plain data frames
-        several = content.startswith(b"RD")
-        found = rdata.conversion.convert(
-            rdata.parser.parse_data(content, extension=".rda" if several else ".rds"), constructors
-        )
-    tables = {
-        str(name): part
-        for name, part in (found if isinstance(found, dict) else {"data": found}).items()
-        if isinstance(part, pd.DataFrame)
-    }
-    frame = _chosen(tables, [], options, "table").reset_index(drop=True).rename(columns=trimmed)
+def read_sas(content: bytes, options: Options) -> pd.DataFrame:
+    reader = "read_xport" if content.startswith(b"HEADER RECORD") else "read_sas7bdat"
+    return _with_readstat(reader, content, options, dates_as_pandas_datetime=True)[0]
+
+
+def _with_readstat(
+    reader: str, content: bytes, options: Options, **keywords: Any
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The frame and each column's display format. Labels are kept aside, so a labelled year stays a number."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, reader)
+    try:
+        frame, about = read(io.BytesIO(content), encoding=options.encoding, **keywords)
+    except (pyreadstat.ReadstatError, UnicodeDecodeError) as error:
+        if options.encoding or not (isinstance(error, UnicodeDecodeError) or "convert string" in str(error)):
+            raise
+        frame, about = read(io.BytesIO(content), encoding="LATIN1", **keywords)
+        options.doubts.append("The file's text was read as Latin-1. If letters look wrong, pass `encoding=`.")
     for name, column in frame.items():
-        if column.dtype.kind in "ib" and not column.hasnans:
-            frame[name] = column.astype("int64" if column.dtype.kind == "i" else bool)
-    return frame
+        if pd.api.types.infer_dtype(column) == "string":
+            frame[name] = column.map({text: _as_written(text) for text in column.dropna().unique()})
+        elif column.dtype == object and pd.api.types.infer_dtype(column) in (
+            "integer",
+            "integer-na",
+            "mixed-integer-float",
+            "empty",
+        ):
+            frame[name] = column.astype(float)
+    for name, labels in about.variable_value_labels.items():
+        options.labels[name] = {
+            value: _as_written(str(text)) for value, text in labels.items() if not isinstance(value, str)
+        }
+    return frame, {name: style or "" for name, style in about.original_variable_types.items()}
 
 
-def read_parquet(content: bytes, options: Options) -> pd.DataFrame:
+def _as_written(text: str) -> str:
+    """Older formats name no encoding. Text that is valid UTF-8 when taken byte by byte was written as that."""
+    for page in () if text.isascii() else ("cp1252", "latin-1"):
+        try:
+            return text.encode(page).decode()
+        except UnicodeError:
+            continue
+    return text
+
+
+def read_arrow(content: bytes, options: Options) -> pd.DataFrame:
     if find_spec("pyarrow") is None:
-        raise DidError('Reading Parquet needs pyarrow. Install it with `pip install pyarrow`, or the extra "parquet".')
-    frame = pd.read_parquet(io.BytesIO(content))
+        raise DidError(
+            f"Reading {options.detected['format']} needs pyarrow. Install it with `pip install pyarrow`, or the extra "
+            '"parquet".'
+        )
+    frame = (pd.read_parquet if content.startswith(b"PAR1") else pd.read_feather)(io.BytesIO(content))
     return frame.reset_index(drop=not any(name and name not in frame for name in frame.index.names))

@@ -1,30 +1,41 @@
 """`read`: tell what kind of file this is, and hand it to the right reader."""
 
-import bz2
-import gzip
-import io
-import lzma
 import os
 import warnings
-import zipfile
-import zlib
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
+from didnb.data.frames import LABELS
 from didnb.data.reading import binary
+from didnb.data.reading.archives import unpacked
+from didnb.data.reading.exact import MARK, read_exact
 from didnb.data.reading.options import Options
+from didnb.data.reading.r_tables import read_r
+from didnb.data.reading.spreadsheets import read_spreadsheet
 from didnb.data.reading.text import read_text
 from didnb.errors import DidError, DidWarning, suggestion
 
-COMPRESSED = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 READERS = {
     "text": (read_text, {"encoding", "separator", "decimal", "dayfirst", "skip", "missing"}),
-    "spreadsheet": (binary.read_spreadsheet, {"sheet", "decimal", "dayfirst", "skip", "missing"}),
-    "Stata": (binary.read_stata, set()),
-    "R": (binary.read_r, {"sheet"}),
-    "Parquet": (binary.read_parquet, set()),
+    "spreadsheet": (read_spreadsheet, {"sheet", "decimal", "dayfirst", "skip", "missing"}),
+    "Stata": (binary.read_stata, {"encoding"}),
+    "R": (read_r, {"sheet"}),
+    "Parquet": (binary.read_arrow, set()),
+    "Feather": (binary.read_arrow, set()),
+    "SPSS": (binary.read_spss, {"encoding"}),
+    "SAS": (binary.read_sas, {"encoding"}),
+    "didnb copy": (read_exact, set()),
+}
+BEGINNINGS = {
+    "spreadsheet": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
+    "Parquet": (b"PAR1",),
+    "Feather": (b"ARROW1\x00", b"FEA1\x00"),
+    "SPSS": (b"$FL2", b"$FL3"),
+    "SAS": (bytes(12) + b"\xc2\xea\x81\x60", b"HEADER RECORD*******LIB"),
+    "Stata": (b"<stata_dta>", *(bytes([version, order, 1]) for version in range(102, 116) for order in (1, 2))),
+    "R": (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n"),
 }
 
 
@@ -40,17 +51,18 @@ def read(
     missing: str | float | list[str | float] | None = None,
     show: bool = False,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, ODS, Stata, R or Parquet file into a frame, working out how it was saved.
+    """Read a text, Excel, ODS, Stata, R, SPSS, SAS, Parquet or Feather file, working out how it was saved.
 
     Where a file is ambiguous, the error names the keyword that settles it: `decimal` ("." or ","),
     `dayfirst`, or `sheet` (a sheet's name or number from 0, or a table in an .rda file). `skip` is the
     number of rows above the header, and `missing` adds marks for missing values, such as -999.
 
-    What was detected is kept in `frame.attrs["detected"]`, and printed if `show` is true.
+    What was detected is kept in `frame.attrs["detected"]`, and printed if `show` is true. Labelled
+    columns hold their values. The labels are kept in `frame.attrs["labels"]`, and name units and categories in results.
     """
     options = Options(sheet, encoding, separator, decimal, dayfirst, skip, missing)
     stored, name = _content(path_or_buffer, options)
-    content = _unpacked(stored, name)
+    content = unpacked(stored, name)
     options.path = options.path if content is stored else None
     kind = _kind(content, name)
     reader, applicable = READERS[kind]
@@ -65,7 +77,7 @@ def read(
         raise DidError(f"{name} could not be read as a {kind} file, and may be damaged: {error}") from error
     if frame.empty:
         raise DidError(f"{name} has no rows of data.")
-    frame.attrs = {"detected": options.detected}
+    frame.attrs = {"detected": options.detected} | ({LABELS: options.labels} if options.labels else {})
     for doubt in options.doubts:
         warnings.warn(doubt, DidWarning, stacklevel=2)
     if show:
@@ -101,33 +113,10 @@ def _content(source: Any, options: Options) -> tuple[bytes, str]:
     raise DidError(f"There is no file {source}.{suggestion(path.name, beside)}")
 
 
-def _unpacked(content: bytes, name: str) -> bytes:
-    try:
-        for magic, decompress in COMPRESSED.items():
-            if content.startswith(magic):
-                return decompress(content)
-        if content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                inside = [entry for entry in archive.namelist() if not entry.endswith("/") and "__MACOSX" not in entry]
-                if len(inside) == 1:
-                    return archive.read(inside[0])
-                if not {"[Content_Types].xml", "mimetype"} & set(inside):
-                    raise DidError(f"{name} is an archive of {len(inside)} files. Unpack it, and read one of them.")
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise DidError(f"{name} could not be unpacked, and may be damaged: {error}.") from None
-    return content
-
-
 def _kind(content: bytes, name: str) -> str:
     """By content, since files are often misnamed."""
     if not content or content.isspace():
         raise DidError(f"{name} is empty.")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "spreadsheet"
-    if content.startswith(b"PAR1"):
-        return "Parquet"
-    if content.startswith(b"<stata_dta>") or (102 <= content[0] <= 115 and content[1:3] in (b"\x01\x01", b"\x02\x01")):
-        return "Stata"
-    if content.startswith((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")):
-        return "R"
-    return "text"
+    if content.startswith(MARK + b"{") and content.partition(b"\n")[0].rstrip().endswith(b"}"):
+        return "didnb copy"
+    return next((kind for kind, beginnings in BEGINNINGS.items() if content.startswith(beginnings)), "text")

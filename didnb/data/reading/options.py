@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from didnb.errors import DidError, require_choice, require_integer
-from didnb.notes import show
+from didnb.notes import quoted, show
 
 MISSING = (
     *("", ".", "..", "...", "-", "--", "–", "—", "?", "NA", "N/A", "n/a", "n.a.", "N.A.", "na", "<NA>"),
@@ -29,6 +29,7 @@ class Options:
     path: Path | None = field(default=None, init=False)  # of a file whose bytes are the content being read
     detected: dict[str, str] = field(default_factory=dict, init=False)
     doubts: list[str] = field(default_factory=list, init=False)
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict, init=False)  # of each column's values
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -44,6 +45,21 @@ class Options:
                 codecs.lookup(self.encoding)
             except (LookupError, TypeError):
                 raise DidError(f'There is no `encoding` {self.encoding!r}. Try "utf-8" or "cp1252".') from None
+
+    def choose(self, names: list[str], likely: list[str], noun: str) -> str:
+        """The sheet or table that was asked for, or the only likely one."""
+        wanted = self.sheet
+        if isinstance(wanted, int) and 0 <= wanted < len(names):
+            wanted = names[wanted]
+        if wanted is None and len(likely or names) == 1:
+            wanted = (likely or names)[0]
+        if wanted not in names:
+            problem = f"The file has {len(names)} {noun}s" if wanted is None else f"There is no {noun} {wanted!r}"
+            raise DidError(
+                f"{problem}. Choose with `sheet=` among {quoted(names)}." if names else "The file holds no table."
+            )
+        self.detected[noun] = str(wanted)
+        return str(wanted)
 
     def given(self) -> set[str]:
         return {one.name for one in dataclasses.fields(self) if one.init and getattr(self, one.name) is not None}

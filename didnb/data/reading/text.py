@@ -51,8 +51,7 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
     separator = options.separator or _separator(lines)
     options.detected["separator"] = SEPARATORS.get(separator, separator)
     rows, ends = _rows(lines, separator)
-    at = find_header(rows, options)
-    header = rows[at]
+    at, header = find_header(rows, options)
     widths = [len(row) for row in rows[at + 1 :] if any(row)]
     if not widths:
         return pd.DataFrame()
@@ -94,7 +93,9 @@ def _as_utf8(content: bytes, options: Options) -> bytes:
                 f"The file is not in the encoding {encoding}. Name the right one with `encoding=`."
             ) from None
     if b"\0" in content[:100_000]:
-        raise DidError("This is not a text, Excel, ODS, Stata, R or Parquet file. Export it as one of those.")
+        raise DidError(
+            "This is not a text, Excel, ODS, Stata, R, SPSS, SAS, Parquet or Feather file. Export it as one of those."
+        )
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     head = content[:100_000]
     return (
@@ -157,8 +158,11 @@ def _separator(lines: list[bytes]) -> str:
             widths = [len(row) for row in _rows(lines, separator)[0] if any(row)]
         except csv.Error:
             return 0
-        width, count = Counter(widths).most_common(1)[0] if widths else (0, 0)
-        return count / len(widths) * (0.5 if separator == " " else 1) if width > 1 else 0
+        # Lines that do not split are not held against a tab: an agency's notes can outnumber the rows.
+        counted = Counter(width for width in widths if width > 1 or separator != "\t")
+        width, count = counted.most_common(1)[0] if counted else (0, 0)
+        lines_counted = counted.total() if count > 2 else len(widths)
+        return count / lines_counted * (0.5 if separator == " " else 1) if width > 1 else 0
 
     best = max(SEPARATORS, key=regularity)
     return best if regularity(best) else ","

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from didnb.data import dates
+from didnb.data.reading.flags import is_withheld, without_flag
 from didnb.data.reading.layout import trimmed
 from didnb.data.reading.options import Options
 from didnb.errors import DidError
-from didnb.notes import quoted
+from didnb.notes import quoted, some
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _CURRENCY = "$€£¥₹"
@@ -41,6 +42,25 @@ class TextColumn:
         self.values = [None if (trimmed(value) in marks) else value for value in self.values]
         self.texts = [value for value in self.values if isinstance(value, str)]
         self.decimals = self._possible_decimals()
+        self.annotations: list[str] = []
+        if not self.decimals:
+            self._try_without_annotations()
+
+    def _try_without_annotations(self) -> None:
+        """If the column is numbers but for an agency's words and flags, read it as numbers."""
+        before, texts = self.values, self.texts
+        if not any(_is_number(value) for value in before) or not all(
+            is_withheld(text) or _is_number(without_flag(text)) for text in texts
+        ):
+            return
+        bare = {text: None if is_withheld(text) else without_flag(text) for text in texts}
+        self.values = [bare[value] if isinstance(value, str) else value for value in before]
+        self.texts = [text for text in bare.values() if text is not None]
+        self.decimals = self._possible_decimals()
+        if self.decimals:
+            self.annotations = [text for text, number in bare.items() if number != text]
+        else:
+            self.values, self.texts = before, texts
 
     def _possible_decimals(self) -> list[str]:
         """The decimal marks under which all of the text is numbers. An identifier such as 01001 is not one."""
@@ -78,6 +98,12 @@ class TextColumn:
 
     def spread(self, distinct: pd.Series) -> pd.Series:
         return pd.Series(distinct.reindex(self.codes).to_numpy(), index=self.index)
+
+
+def _is_number(value: object) -> bool:
+    if not isinstance(value, str):
+        return isinstance(value, int | float)
+    return any(pattern.fullmatch(_bare(value)) for pattern in NUMBER.values())
 
 
 def is_country_code(values: Iterable[object]) -> bool:
@@ -124,6 +150,12 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
         column.name for column in texts.values() if column.decimals and any(text.endswith("%") for text in column.texts)
     ]:
         options.detected["percentages, read as fractions"] = quoted(percents)
+    if annotated := [column for column in texts.values() if column.annotations]:
+        examples = some(dict.fromkeys(repr(text) for column in annotated for text in column.annotations))
+        options.doubts.append(
+            f"Some cells of {quoted(column.name for column in annotated)} hold words or flags ({examples}). A word is "
+            "read as a missing value, and a flagged number as that number."
+        )
     if figures := [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]:  # however they were written
         columns = {
             key: column.mask(column.isin(figures)) if column.dtype.kind in "if" else column

@@ -21,6 +21,7 @@ from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.cautions import warn_of_changes
 from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Chapter, Compared, Method, Option, View
+from didnb.estimation.window import WINDOW_OPTIONS
 from didnb.methods.att_gt.engine import fit_cells
 from didnb.methods.att_gt.result import AttGT
 from didnb.spec import Spec, SpecFields, resolve
@@ -40,11 +41,7 @@ def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields])
 
 
 def _average(title: str, kind: str) -> View:
-    options = EVENT_WINDOW | {
-        "balance": Option("Balanced through", "no"),
-        "cohorts": Option("Only cohorts", "all", is_list=True, is_label=True),
-    }
-    return View(title, options, lambda **window: (*FIT, call("aggregate", kind, **window)), "Results")
+    return View(title, WINDOW_OPTIONS, lambda **window: (*FIT, call("aggregate", kind, **window)), "Results")
 
 
 def _composition(e1: float | None, e2: float | None) -> Recipe:

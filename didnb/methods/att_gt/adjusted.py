@@ -15,6 +15,7 @@ from didnb.arrays import Array, Index, Matrix, Vector
 from didnb.data.cautions import collinear
 from didnb.data.panel import Panel
 from didnb.inference.clusters import Units, cluster_sums
+from didnb.inference.noise import require_room
 from didnb.methods.att_gt.cells import Cells
 from didnb.methods.att_gt.comparison import Comparison
 from didnb.methods.att_gt.overlap import Overlap
@@ -25,6 +26,7 @@ from didnb.progress import tracked
 
 
 def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
+    require_room(len(cells) * min(len(cells), panel.n_clusters))
     basis = covariate_basis(panel)
     everyone = Block.of(panel, basis.x)
     value = np.zeros(len(cells))
@@ -49,7 +51,15 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     influence = partial(_influence, panel, basis.x, fitted)
     blocks = cluster_sums(influence, panel.cohort_of, panel.cluster_of, width=len(cells), least=1024)
     notes = [*_covariate_notes(basis, redundant), *overlap.notes()]
-    return Solution(value, loading, blocks, partial(_row_weights, panel, everyone, fitted), reasons, notes)
+    return Solution(
+        value,
+        loading,
+        np.arange(loading.shape[1]) >= n_cohorts,
+        blocks,
+        partial(_row_weights, panel, everyone, fitted),
+        reasons,
+        notes,
+    )
 
 
 def batches_of(panel: Panel, cells: Cells) -> list[CellBatch]:

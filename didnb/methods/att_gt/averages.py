@@ -8,9 +8,11 @@ from scipy.sparse import csr_array
 from didnb.arrays import Array, Index, Vector
 from didnb.inference.estimates import sparse_identity
 from didnb.methods.att_gt.engine import Fit
+from didnb.methods.att_gt.samples import is_paired
 from didnb.notes import counted
 from didnb.results.cell_weights import Averages
 from didnb.results.labels import whole_if_possible
+from didnb.results.scope import Scope
 
 
 class Selection(NamedTuple):
@@ -32,10 +34,18 @@ class Selection(NamedTuple):
         keys, row = np.unique(key[self.used], return_inverse=True)
         return keys, self.cells.by_size(row, self.fit.sizes[self.cohort], self.fit.size_at(self.cohort))
 
-    @property
-    def treated(self) -> str:
-        panel, cohorts = self.fit.panel, np.unique(self.cohort[self.fit.cells.event_time[self.used] >= 0])
-        return counted(int(panel.sizes[cohorts].sum()), f"treated {panel.noun}")
+    def scope(self, overall: Averages) -> Scope:
+        """Under "pairs", a unit counts in a cell only if it is also seen in the base period."""
+        panel, cells, usable = self.fit.panel, self.fit.cells, None
+        if is_paired(panel) and panel.seen is not None:
+            base = np.zeros(len(panel.cohorts), dtype=np.intp)
+            base[cells.cohort[~cells.is_lead]] = cells.base[~cells.is_lead]
+            usable = panel.seen & panel.seen[base[panel.cohort_of], np.arange(panel.n_units)]
+        return Scope(panel, cells.cohort, cells.period, overall.weights.toarray()[0], usable)
+
+    def covered(self, overall: Averages) -> str:
+        scope = self.scope(overall)
+        return scope.who + scope.when
 
 
 class Table(NamedTuple):
@@ -43,12 +53,14 @@ class Table(NamedTuple):
     rows: Averages
     overall: Averages
     averaged: str
+    name: str = ""
 
 
 def _simple(chosen: Selection) -> Table:
     """Equation 3.10: all the cells, by cohort size."""
     _, average = chosen.by_size(np.zeros(len(chosen.fit.cells)))
-    return Table({}, average, average, f"Averaged over every treated period of the {chosen.treated}")
+    scope = chosen.scope(average)
+    return Table({}, average, average, scope.over_cells(), scope.name_over_cells)
 
 
 def _by_cohort(chosen: Selection) -> Table:
@@ -57,7 +69,7 @@ def _by_cohort(chosen: Selection) -> Table:
     cohorts, row, counts = np.unique(chosen.cohort, return_inverse=True, return_counts=True)
     rows = chosen.cells.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
     overall = rows.by_size(0 * cohorts, fit.sizes[cohorts], fit.size_at(cohorts))
-    return Table({"cohort": fit.panel.labels_of(cohorts)}, rows, overall, f"Averaged over the {chosen.treated}")
+    return Table({"cohort": fit.panel.labels_of(cohorts)}, rows, overall, f"Averaged over {chosen.covered(overall)}")
 
 
 def _by_event_time(chosen: Selection) -> Table:
@@ -66,7 +78,7 @@ def _by_event_time(chosen: Selection) -> Table:
     overall = rows.fixed(equal_from_adoption(times)[None, :])
     if times.max() < 0:
         overall.estimates.value[:] = np.nan
-    averaged = f"Averaged over event times, for the {chosen.treated}"
+    averaged = f"Averaged over event times, for {chosen.covered(overall)}"
     return Table({"event_time": whole_if_possible(times)}, rows, overall, averaged)
 
 
@@ -78,7 +90,7 @@ def _by_period(chosen: Selection) -> Table:
     """Equations 3.8 and 3.12: each period's cells by cohort size, and then their mean."""
     periods, rows = chosen.by_size(chosen.fit.cells.period)
     overall = rows.fixed(np.full((1, len(periods)), 1 / len(periods)))
-    averaged = f"Averaged over {counted(len(periods), 'period')}, for the {chosen.treated}"
+    averaged = f"Averaged over {counted(len(periods), 'period')}, for {chosen.covered(overall)}"
     return Table({"time": chosen.fit.panel.period_labels[periods]}, rows, overall, averaged)
 
 
@@ -86,7 +98,7 @@ def _cumulative(chosen: Selection) -> Table:
     """Equation 3.9: the running sum of the periods' effects."""
     periods, rows = chosen.by_size(chosen.fit.cells.period)
     running, total = rows.fixed(np.tri(len(periods))), rows.fixed(np.ones((1, len(periods))))
-    averaged = f"Summed over {counted(len(periods), 'period')}, for the {chosen.treated}"
+    averaged = f"Summed over {counted(len(periods), 'period')}, for {chosen.covered(total)}"
     return Table({"time": chosen.fit.panel.period_labels[periods]}, running, total, averaged)
 
 

@@ -15,7 +15,7 @@ from didnb.methods.att_gt.samples import covariate_basis, is_paired
 from didnb.methods.att_gt.solution import Solution
 
 
-def small_sample_noise(parties: Parties, solution: Solution, floor: float) -> Noise:
+def small_sample_noise(parties: Parties, solution: Solution, floor: Vector) -> Noise:
     """Clusters that need not borrow keep their influence. The others' noise comes from `parties`."""
     panel, size = parties.panel, solution.loading.shape[1]
     explained, spent = _covariate_fit(parties) if panel.variables else (np.zeros(panel.n_rows), 0.0)

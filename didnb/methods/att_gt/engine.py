@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from didnb.arrays import Index, Label, Mask, Vector
-from didnb.data.cautions import small_samples, unused, varying_inputs
+from didnb.data.cautions import changing_membership, small_samples, unused, varying_inputs
 from didnb.data.panel import Panel
 from didnb.errors import DidError
 from didnb.estimation.small_sample import borrowing
 from didnb.inference.estimates import Estimates
 from didnb.inference.multipliers import Multipliers
-from didnb.inference.noise import Noise
+from didnb.inference.noise import Noise, require_room_for_draws
 from didnb.methods.att_gt import plain
 from didnb.methods.att_gt.adjusted import solve_adjusted
 from didnb.methods.att_gt.borrowing import small_sample_noise
@@ -67,8 +67,13 @@ class Fit:
 def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
     spec, cells = panel.spec, plan_cells(panel)
     notes = [*panel.notes, *small_samples(panel, mended=True), *unused_fields]
-    notes += [*_choices_not_used(panel), *_changing_inputs(panel)]
-    solution = plain.solve_plain(panel, cells) if plain.applies(panel) else solve_adjusted(panel, cells)
+    notes += [
+        *_choices_not_used(panel),
+        *_changing_inputs(panel),
+        *(() if is_paired(panel) else changing_membership(panel)),
+    ]
+    centred = panel.centred()
+    solution = plain.solve_plain(centred, cells) if plain.applies(panel) else solve_adjusted(centred, cells)
     reasons = _with_idle_references(cells, solution.reasons)
     failures = list(_failures(panel, cells, reasons))
     if len(reasons) == len(cells):
@@ -80,7 +85,7 @@ def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
     if reasons:
         failed = np.isin(np.arange(len(cells)), list(reasons))
         value[failed], loading = np.nan, (diags_array((~failed).astype(float)) @ loading).tocsr()
-    estimates = Estimates(value, loading, _noise(panel, solution), spec.level, spec.seed)
+    estimates = Estimates(value, loading, _noise(centred, solution, panel.rounding_floor), spec.level, spec.seed)
     notes += [*solution.notes, *failures, *no_variation(estimates, cells.is_reference, "cell")]
     return Fit(panel, cells, estimates, reasons, tuple(notes))
 
@@ -93,10 +98,12 @@ def _with_idle_references(cells: Cells, reasons: dict[int, str]) -> dict[int, st
     return reasons | {int(k): reasons[int(np.argmax(failed & (cells.cohort == cells.cohort[k])))] for k in idle}
 
 
-def _noise(panel: Panel, solution: Solution) -> Noise:
-    spec, floor = panel.spec, panel.rounding_floor
+def _noise(panel: Panel, solution: Solution, rounding: float) -> Noise:
+    spec, floor = panel.spec, np.where(solution.in_outcome_units, rounding, 0.0)
     if parties := borrowing(panel):
         return small_sample_noise(parties, solution, floor)
+    if spec.inference == "bootstrap":
+        require_room_for_draws(len(floor), spec.draws)
     multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed) if spec.inference == "bootstrap" else None
     return Noise.accumulate(solution.blocks, solution.loading.shape[1], floor, multipliers)
 
@@ -130,10 +137,12 @@ def _failures(panel: Panel, cells: Cells, reasons: dict[int, str]) -> Iterator[N
             f"No estimate for {counted(len(failed), 'cell')} of cohort{'s' * (len(cohorts) > 1)} {some(cohorts)}: "
             f"{reason}."
         )
-        yield Note(text, field, len(failed))
+        # Losing an effect changes what every average is an average of.
+        yield Note(text, field, len(failed), changes_sample=bool((cells.event_time[failed] >= 0).any()))
     if others := sum(map(len, list(by_reason.values())[5:])):
         yield Note(
             f"No estimate for {counted(others, 'other cell')}: see the table's `reason` column.",
             field,
             others,
+            changes_sample=True,
         )

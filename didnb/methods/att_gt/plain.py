@@ -34,7 +34,14 @@ def solve_plain(panel: Panel, cells: Cells) -> Solution:
     now, before = (_gap(means, cells, period) for period in (cells.period, cells.base))
     blocks = cluster_sums(means.influence, panel.cohort_of, panel.cluster_of, width=2 * len(panel.times))
     loading = now.derivative - before.derivative
-    return Solution(now.value - before.value, loading, blocks, means.row_weights, now.reasons | before.reasons)
+    return Solution(
+        now.value - before.value,
+        loading,
+        np.isin(np.arange(means.size), means.mean_at),
+        blocks,
+        means.row_weights,
+        now.reasons | before.reasons,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,10 @@ import pandas as pd
 from didnb.arrays import Frame, Label
 from didnb.display.page import Page
 from didnb.errors import require_number
+from didnb.estimation.window import Window, as_labels
 from didnb.inference.estimates import Estimate
 from didnb.inference.wald import wald
-from didnb.methods.att_gt.aggregate import Window, aggregate, as_labels, event_study
+from didnb.methods.att_gt.aggregate import aggregate, event_study
 from didnb.methods.att_gt.combine import combine
 from didnb.methods.att_gt.engine import Fit
 from didnb.methods.att_gt.two_by_two import Cell
@@ -82,7 +83,7 @@ class AttGT(Result):
         bias = 0.0
         if self._by_cohort is not None:
             bias = float((effects_of(self._by_cohort).cell_weights().overall @ fit.span)[0])
-        return pretest_of(self, test, bias, att_gt_setting(fit.panel).subtitle)
+        return pretest_of(self, test, bias, att_gt_setting(fit.panel))
 
     @cached_property
     def _by_cohort(self) -> Aggregation | None:

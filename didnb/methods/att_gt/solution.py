@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from didnb.arrays import Index, Matrix, Sparse, Vector
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
 from didnb.data.panel import Panel
 from didnb.notes import Note, show
 
@@ -18,6 +18,7 @@ class Solution(NamedTuple):
 
     value: Vector
     loading: Sparse
+    in_outcome_units: Mask  # which basic quantities are means or cells, rather than weights
     blocks: Iterator[tuple[Index, Matrix]]
     row_weights: Callable[[], Iterator[tuple[Index, Index, Vector]]]
     reasons: dict[int, str]  # why a cell has no estimate

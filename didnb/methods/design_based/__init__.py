@@ -38,7 +38,7 @@ def design_based(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     assignment = Assignment(date[panel.cohort_of], panel.treated[first])
     if assignment.variation < 1e-9:
         raise nothing_to_compare(panel)
-    outcome, labels = panel.outcome.T, tuple(panel.cohort_labels[g] for g in first)
+    outcome, labels = panel.centred().outcome.T, tuple(panel.cohort_labels[g] for g in first)
     variances = np.array(list(assignment.variances(outcome, spec.draws, np.random.default_rng(spec.seed)).values()))
     noise = Noise.of(np.diag(np.nan_to_num(variances)), panel.rounding_floor)
     estimates = Estimates(

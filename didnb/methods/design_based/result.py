@@ -77,7 +77,7 @@ class DesignBased(Result):
     def decomposition(self) -> pd.DataFrame:
         """Lemma 5's three parts, which add up to the estimate, and what Theorem 1's assumptions do to each."""
         compares, assumption = zip(*TERMS.values(), strict=True)
-        estimate = self._assignment.decomposition(self._panel.outcome.T)
+        estimate = self._assignment.decomposition(self._panel.centred().outcome.T)
         return pd.DataFrame(
             {"term": list(TERMS), "estimate": estimate, "compares": compares, "under_random_dates": assumption}
         )
@@ -105,7 +105,7 @@ class DesignBased(Result):
 
     def randomization_test(self, draws: int | None = None) -> SimulatedTest:
         """Test that adoption changes no unit's outcome, by dealing out the same dates again."""
-        null = self._assignment.reassigned_estimates(self._panel.outcome.T, *self._sampling(draws))
+        null = self._assignment.reassigned_estimates(self._panel.centred().outcome.T, *self._sampling(draws))
         estimate = self.overall.estimate
         p_value = simulated_p_value(estimate, null)
         reading = (

@@ -1,30 +1,35 @@
 """The imputation estimator of Borusyak, Jaravel and Spiess (2024). `steps` has its algebra."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 
-from didnb.arrays import Frame, Index, Mask
+from didnb.arrays import Frame, Index, Label, Mask
+from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.cautions import warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import PANEL_FIELDS, Compared, Method, Option, View
-from didnb.errors import require_integer
+from didnb.errors import DidError, require_integer
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
 from didnb.estimation.pooling import Cells, pooled_study
+from didnb.estimation.window import WINDOW_OPTIONS, Window, as_labels
 from didnb.inference.estimates import Estimates
 from didnb.inference.noise import Noise
-from didnb.inference.regression import Regression, dummies, gram
+from didnb.inference.regression import Regression, dummies, gram, row_blocks
 from didnb.methods.imputation.steps import Part, lead_coefficients, mean_gaps
-from didnb.notes import counted
+from didnb.notes import Note, counted
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import Setting, comparison_group, regression_assumption, sample_details
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import call
 
 LEADS = 5
+WHOLE = Window()
 TWO_REFERENCES = (
     "Effects are relative to all untreated periods. Leads come from a separate regression and are relative to "
     "the periods before them, so the two sides do not form one path."
@@ -36,17 +41,33 @@ ONE_REFERENCE = (
 
 
 def imputation(
-    data: Frame, spec: Spec | None = None, *, leads: int | None = None, **changes: Unpack[SpecFields]
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    leads: int | None = None,
+    min_event: float | None = None,
+    max_event: float | None = None,
+    balance: float | None = None,
+    cohorts: Iterable[Label] | None = None,
+    **changes: Unpack[SpecFields],
 ) -> EventStudy:
     """Fit unit and period effects on untreated rows, and average the treated rows' gaps from that prediction.
 
     The leads are the authors' pre-trend test: a separate regression on untreated rows, with a dummy for each
-    of the last `leads` event times before adoption (by default up to 5). Earlier ones are its reference.
+    of the last `leads` event times before adoption (by default up to 5, or back to `min_event`). Earlier ones
+    are its reference.
+
+    `min_event`, `max_event`, `balance` and `cohorts` choose the cells to average, as in `att_gt(...).aggregate`. The
+    effects in them are the same.
     """
+    window = Window(min_event, max_event, balance, as_labels(cohorts))
     panel = build_panel(data, resolve(spec, changes))
-    available = len(np.unique(panel.event_time[_before(panel)])) - 1
-    count = min(LEADS, max(available, 0)) if leads is None else require_integer("leads", leads, 0, max(available, 0))
-    study = _impute(panel, count)
+    times = np.unique(panel.event_time[_before(panel)])[1:]  # the earliest is needed as a reference
+    if leads is not None:
+        count = require_integer("leads", leads, 0, len(times))
+    else:
+        count = min(LEADS, len(times)) if min_event is None else int((times >= min_event).sum())
+    study = _impute(panel, count, window, chosen_leads=leads is not None or min_event is not None)
     warn_of_changes(study.notes)
     return study
 
@@ -58,12 +79,12 @@ def _before(panel: Panel) -> Mask:
     )
 
 
-def _impute(panel: Panel, count: int | None) -> EventStudy:
+def _impute(panel: Panel, count: int | None, window: Window = WHOLE, chosen_leads: bool = False) -> EventStudy:
     """With no `count`, every lead enters the first stage, so that all estimates share one reference period."""
     model, before = FixedEffects(panel), _before(panel)
     affected = (panel.event_time >= -panel.spec.anticipation) & (panel.means.rows > 0)
-    times = np.unique(panel.event_time[before])
-    times = times if count is None else times[len(times) - count :]
+    all_times = np.unique(panel.event_time[before])
+    times = all_times if count is None else all_times[len(all_times) - count :]
     is_lead = before & np.isin(panel.event_time, times)
     has_dummy = is_lead & ~panel.last_unaffected if count is None else is_lead
     lead_of = np.where(has_dummy, np.searchsorted(times, panel.event_time), -1)
@@ -71,25 +92,51 @@ def _impute(panel: Panel, count: int | None) -> EventStudy:
 
     with_leads = model.regression(dummies(lead_of[model.cohort, model.period], len(times)), untreated)
     first_stage = with_leads if count is None else model.regression(rows=untreated)
+    if (needed := int(affected.sum()) * first_stage.design.shape[1]) > limits.IMPUTED:
+        raise DidError(
+            f"Imputation takes up to {limits.IMPUTED:,} treated cells × regressors, and this has {needed:,}. Use "
+            "coarser periods or fewer covariates."
+        )
     effects, unidentified = mean_gaps(model, first_stage, untreated, affected)
     leads = lead_coefficients(model, with_leads, untreated, lead_of[is_lead], len(times))
     estimates = _joined(model, effects, leads, first_stage, untreated)
     cohort, period = np.hstack([np.nonzero(affected), np.nonzero(is_lead)])
 
     notes = [*regression_notes(panel, METHOD.unused(panel.spec)), *model.notes(first_stage)]
+    notes += _unpredicted(model, untreated, unidentified)
+    size, usable = model.cell_totals(model.weight * ~unidentified)[cohort, period], None
     if unidentified.any():
-        units = np.unique(panel.long_index()[0][unidentified])
-        text = (
-            f"Left out {counted(int(unidentified.sum()), 'treated row')} of {panel.listed(units)}: the unit, or its "
-            "period, has no untreated row to predict from."
-        )
-        notes.append(panel.note(text, "unbalanced", units, changes_sample=True))
-    size = model.cell_totals(model.weight * ~unidentified)[cohort, period]
-    cells = Cells(cohort, period, size, estimates, np.append(effects.trend, leads.trend))
+        usable = ~unidentified[panel.row_numbers()[: len(panel.outcome)]]
+    cells = Cells(cohort, period, size, estimates, np.append(effects.trend, leads.trend), usable)
     setting = _setting(panel, model.adjusts(first_stage))
     if count is None:
-        return pooled_study(panel, cells, notes, setting, ONE_REFERENCE)
-    return pooled_study(panel, cells, notes, setting, TWO_REFERENCES, partial(_impute, panel, None))
+        return pooled_study(panel, cells, window, notes, setting, ONE_REFERENCE)
+    # A lead is measured from the periods before it, so as many leads from one reference reach one period further.
+    earliest = float(all_times[-count - 1]) if chosen_leads else None
+    rebased = partial(_impute, panel, None, replace(window, min_event=earliest))
+    return pooled_study(panel, cells, window, notes, setting, TWO_REFERENCES, rebased)
+
+
+def _unpredicted(model: FixedEffects, untreated: Index, unidentified: Mask) -> Iterator[Note]:
+    """Treated rows that have no prediction, by cause."""
+    if not unidentified.any():
+        return
+    panel, group = model.panel, model.cohort if model.group is None else model.group
+    noun = "unit" if panel.period_of is None else "cohort" if model.group is None else "cluster"
+    causes: list[tuple[Mask, str, str]] = [
+        (~np.isin(group, group[untreated]), f"the {noun} has no untreated row", "unbalanced"),
+        (~np.isin(model.period, model.period[untreated]), "the period has no untreated row", "unbalanced"),
+        (unidentified, "no untreated rows have such covariates", "covariates")
+        if panel.variables
+        else (unidentified, f"no untreated rows link the {noun} to the period,", "unbalanced"),
+    ]
+    for applies, cause, field in causes:
+        if (rows := unidentified & applies).any():
+            unidentified, units = unidentified & ~rows, np.unique(panel.long_index()[0][rows])
+            text = (
+                f"Left out {counted(int(rows.sum()), 'treated row')} of {panel.listed(units)}: {cause} to predict from."
+            )
+            yield panel.note(text, field, units, changes_sample=True)
 
 
 def _joined(model: FixedEffects, effects: Part, leads: Part, first_stage: Regression, untreated: Index) -> Estimates:
@@ -102,8 +149,10 @@ def _joined(model: FixedEffects, effects: Part, leads: Part, first_stage: Regres
             first_stage,
             first_stage.fit(model.outcome[untreated])[0],
         )
-    else:
+    elif scores.shape[1] <= limits.REGRESSORS:
         noise = Noise.of(gram(scores), panel.rounding_floor)
+    else:  # the same, without forming cells × cells
+        noise = Noise.accumulate(row_blocks(scores), scores.shape[1], panel.rounding_floor)
     loading = block_diag([csr_array(effects.loading), csr_array(leads.loading)], format="csr")
     return Estimates(np.append(effects.value, leads.value), loading, noise, panel.spec.level, panel.spec.seed)
 
@@ -125,7 +174,7 @@ METHOD = Method(
     ),
     honours=(*PANEL_FIELDS, "comparison", "anticipation"),
     inference=REGRESSION_INFERENCE,
-    views={"imputation": View("Imputation", {"leads": Option("Leads tested", "up to 5")})},
+    views={"imputation": View("Imputation", WINDOW_OPTIONS | {"leads": Option("Leads tested", "up to 5")})},
     compared=Compared(4, "Imputation", (call("imputation"),), (call("imputation"),)),
     place=70,
 )

@@ -33,7 +33,7 @@ def event_regression(
     if not after.any():
         raise DidError(
             "No event time from adoption on can be told from the unit and period effects. It takes never-treated "
-            "units, or more cohorts and leads, and covariates that do not absorb the treatment."
+            f"units, or more cohorts and leads{', and covariates that do not absorb it' * bool(panel.variables)}."
         )
     pooled = bool((event_time != panel.event_time)[present].any())
     references = " and ".join(map(signed, np.unique(event_time[present & ~estimated]).tolist()[:4]))
@@ -51,6 +51,7 @@ def event_regression(
             TWFE_NAME,
             sample_details(panel, adjusted=model.adjusts(terms.regression)),
             "if trends would otherwise have been parallel and all cohorts have the same path of effects",
+            counts_periods=panel.counts_periods,
         ),
         averaged="Averaged over the regression's event times",
     )
@@ -103,8 +104,8 @@ def _notes(panel: Panel, further_references: list[float], lost: int) -> Iterator
             "depends on that choice."
         )
     if lost:
-        text = f"No estimate for {counted(lost, 'event time')}: the fixed effects and covariates absorb them."
-        yield Note(text, None, lost)
+        absorbs = "the fixed effects" + " and covariates" * bool(panel.variables)
+        yield Note(f"No estimate for {counted(lost, 'event time')}: {absorbs} absorb them.", None, lost)
     if panel.spec.treatment and panel.treated[0, 0]:
         yield Note(
             "Units treated throughout are taken to adopt in the first period. Give `cohort` if they adopted earlier.",

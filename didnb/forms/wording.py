@@ -1,0 +1,32 @@
+"""A message written for Python, put in the words of the form."""
+
+import re
+from collections.abc import Collection
+
+from didnb.analysis.catalogue import menu
+from didnb.spec import FIELDS
+
+READING_LABELS = {"decimal": "Decimal mark", "dayfirst": "Order of dates", "sheet": "Sheet"}
+_READING_VALUES = {"True": "Day first", "False": "Month first", ".": "Point", ",": "Comma"}
+_IN_PYTHON = re.compile(r" In Python, (?:`[^`]*`|[^`.])*\.")
+_KEYWORD = re.compile(r"`(\w+)(=([^`]*))?`")
+
+
+def in_form_words(text: str, columns: Collection[str] = ()) -> str:
+    """Keywords become labels, and advice for Python goes. A name that is also one of the `columns` stays."""
+
+    options = {name: option for item in menu("Results", "Checks").values() for name, option in item.options.items()}
+
+    def label(found: re.Match[str]) -> str:
+        name, value = found[1], (found[3] or "").strip("'\"")
+        if name in READING_LABELS and found[2]:
+            wording, value = READING_LABELS[name], _READING_VALUES.get(value, value)
+        elif name in options and name not in columns:
+            wording = options[name].label
+        elif name in FIELDS and (found[2] or name not in columns):
+            wording, value = FIELDS[name].label, FIELDS[name].choices.get(value, value)
+        else:
+            return found[0]
+        return f"“{wording}”" + f" as “{value}”" * bool(value)
+
+    return _KEYWORD.sub(label, _IN_PYTHON.sub("", text))
