@@ -10,6 +10,7 @@ from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data import dates, limits
 from didnb.data.columns import as_floats, coded, numbers
 from didnb.data.intervals import Intervals
+from didnb.data.periods import shifted_midnights
 from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.notes import Note, counted, first_few, show, some
@@ -48,6 +49,7 @@ def _from_cohort(rows: Rows) -> tuple[Vector, dict[float, Label]]:
             f"cohort column. It should hold each unit's first treated period, written like `{spec.time}`.",
             "cohort",
         )
+    rows.notes += shifted_midnights(values, str(spec.cohort), "cohort")
     never = _never_marks(rows, values, has_blanks=bool((codes < 0).any()))
     positions = np.full(len(values), np.inf)
     positions[~never] = _positions(rows, values[~never])

@@ -13,6 +13,7 @@ from didnb.errors import DidError
 
 YEARS = (1700, 2300)
 MONTH_EDGE = 4  # days from the first or last of a month, which allows for weekends and holidays
+ORIGINS = ("1899-12-30", "1960-01-01", "1970-01-01")  # of the day counts of spreadsheets, Stata and SAS, and R
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 Moment: TypeAlias = pd.Timestamp | pd.Period
 
@@ -142,15 +143,25 @@ def days_since(origin: str, counts: Vector) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(pd.to_datetime(counts, unit="D", origin=origin))
 
 
-def day_count_origin(values: Vector) -> str | None:
-    """The origin under which these numbers are the starts or ends of months, if they are dates saved as numbers."""
+def day_count_origins(values: Vector) -> dict[str, str]:
+    """The origins under which these numbers are the "start" or "end" of months, likeliest first.
+
+    The origins lie whole years and a day apart, so the same numbers can be starts under one and ends under another.
+    """
     if len(values) < 3 or values.min() < 3_000 or values.max() > 80_000 or np.ptp(np.diff(np.sort(values))) == 0:
-        return None
-    for origin in ("1899-12-30", "1960-01-01", "1970-01-01"):  # of spreadsheets, Stata and R
-        days = days_since(origin, values)
-        if days.is_month_start.all() or days.is_month_end.all():
-            return origin
-    return None
+        return {}
+    days = {origin: days_since(origin, values) for origin in ORIGINS}
+    found = {origin: "start" for origin in ORIGINS if days[origin].is_month_start.all()}
+    found |= {origin: "end" for origin in ORIGINS if days[origin].is_month_end.all()}
+    return {origin: edge for origin, edge in found.items() if days[origin].year.max() <= 2050} or found
+
+
+def are_shifted_midnights(values: pd.Index) -> bool:
+    """Whether these are the first midnights of months somewhere east of UTC, which there fall in the month before."""
+    if not isinstance(values, pd.DatetimeIndex) or str(values.tz) != "UTC":
+        return False
+    eve = values.is_month_end & (values.hour >= 10) & (values.minute % 15 == 0) & (values.second == 0)
+    return bool(eve.any() and (eve | (values.is_month_start & (values == values.normalize()))).all())
 
 
 def month_dot_year(values: Vector) -> Vector:

@@ -33,6 +33,7 @@ class Intervals:
     frequency: str
     multiple: int
     read_days: Callable[[pd.Index], list[pd.Timestamp | None]]  # the day that each value names, if it names one
+    doubtful: bool = False  # whether the dates themselves are a guess, which could be a day off
 
     @property
     def _length(self) -> int:
@@ -65,8 +66,10 @@ class Intervals:
         if self._length > 1 or self.frequency not in MONTHS_IN:
             return self._length == 1 and self.frequency == "D"
         months = MONTHS_IN[self.frequency] * self.multiple
-        return self.likeliest is not None and bool(
-            ((self.days.month - (self.likeliest == "start")) % months == 0).all()
+        return (
+            self.likeliest is not None
+            and not self.doubtful
+            and bool(((self.days.month - (self.likeliest == "start")) % months == 0).all())
         )
 
     def place(self, values: pd.Index, by_calendar: Vector) -> Placed:

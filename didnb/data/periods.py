@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -49,8 +49,11 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
     _require_few(name, values)
     if values.empty:
         raise DidError(f"`{name}` is blank in every row.", "time")
-    locate, reading, intervals = _scale(column, values)
-    positions = locate(values)
+    try:
+        locate, reading, intervals = _scale(column, values)
+        positions = locate(values)
+    except (OverflowError, pd.errors.OutOfBoundsDatetime):
+        raise DidError(f"`{name}` has dates too far from the present for pandas. Number the periods.", "time") from None
     if not np.isfinite(positions).all():
         raise DidError(
             f"`{name}` has values that are not periods, or not of the same kind as the rest: "
@@ -60,6 +63,7 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
     times, first, merged = np.unique(positions, return_index=True, return_inverse=True)
     labels, plain = values[first], not reading
     notes = [Note(f"`{name}` is read as {reading}.", "time")] if reading else []
+    notes += shifted_midnights(values, name, "time")
     gaps = np.diff(times)
     if len(gaps) and gaps.max() > 1.1 * gaps.min():
         at = gaps.argmax()
@@ -74,6 +78,14 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
     return codes if in_order else np.append(merged, -1)[codes], Periods(
         labels, times, locate, tuple(notes), plain, intervals
     )
+
+
+def shifted_midnights(values: pd.Index, name: str, field: str) -> list[Note]:
+    text = (
+        f"`{name}` seems to hold local midnights stored in UTC, such as {some(values[:1])}, and is read in UTC. "
+        "That can put a date in the month before. Convert it to its own time zone, or to plain dates."
+    )
+    return [Note(text, field, changes_sample=True)] if dates.are_shifted_midnights(values) else []
 
 
 def _require_few(name: str, values: pd.Index) -> None:
@@ -96,8 +108,10 @@ def _scale(column: pd.Series, values: pd.Index) -> Scale:
             return Scale(partial(_on_calendar, frequency=scheme[1], divisor=scheme[0]), told)
         if len(figures) > 2 and not np.isnan(dates.month_dot_year(figures)).any():
             return Scale(_by_month_dot_year, "months written as month.year, so event time counts months")
-        if (origin := dates.day_count_origin(figures)) is not None:
+        if origins := dates.day_count_origins(figures):
+            origin = next(iter(origins))
             locate, told, intervals = _calendar_scale(list(dates.days_since(origin, figures)), None, origin)
+            intervals = intervals and replace(intervals, doubtful=len(set(origins.values())) > 1)
             return Scale(
                 partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}", intervals
             )
@@ -146,7 +160,10 @@ def _even_fractions(figures: Vector) -> Callable[[Vector], Vector] | None:
             def snap(values: Vector, parts: int = parts) -> Vector:
                 with np.errstate(invalid="ignore", over="ignore"):
                     nearest = np.round(values * parts) / parts
-                    return np.where(np.abs(values - nearest) <= blur, nearest, values)
+                    close = np.abs(values - nearest) <= blur
+                    for places in range(len(str(5 * parts)), 5):  # a cohort may be rounded where the periods are not
+                        close |= np.isclose(values, nearest.round(places), rtol=1.2e-7, atol=0)
+                    return np.where(close, nearest, values)
 
             return snap
     return None
@@ -165,7 +182,7 @@ def _calendar_scale(moments: list[dates.Moment], dayfirst: bool | None, origin: 
     intervals = None
     if len(days) > 1 and frequency in ("Y", "Q", "M", "W", "D") and (np.diff(times := locate(days)) > 0).all():
         read_days = partial(_days, frequency=frequency, dayfirst=dayfirst, origin=origin)
-        intervals = Intervals(days.normalize(), times, frequency, multiple, read_days)
+        intervals = Intervals(days.normalize().as_unit("s"), times, frequency, multiple, read_days)
     told = f"{step}s: event time counts {step}s, and an adoption date belongs to the {step} that contains it"
     return Scale(locate, told, intervals)
 

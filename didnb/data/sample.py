@@ -32,7 +32,7 @@ class Rules:
         self.anticipation = self.rows.spec.anticipation
         self.only_later = self.clean and self.rows.spec.comparison == "later"
         # A date after the sample's end is a later adoption, unless it is only a row of nines.
-        nines = [time for time, label in self.adoption.labels.items() if re.fullmatch("9{3,}", show(label))]
+        nines = [time for time, label in self.adoption.labels.items() if re.fullmatch("9{3,}|9999.*", show(label))]
         self.never: Mask = np.isinf(self.time) | (np.isin(self.time, nines) & (self.time > self.rows.periods.times[-1]))
 
     def settle(self) -> Vector:

@@ -7,8 +7,9 @@ import numpy as np
 
 from didnb.arrays import Index, Mask, Matrix, Vector
 from didnb.data.panel import Panel
+from didnb.data.sample import NO_COMPARISON
 from didnb.display.numbers import signed
-from didnb.notes import counted
+from didnb.notes import counted, show
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ class Scope:
         used, event_time = self._weights != 0, self.panel.event_time
         theirs = self._treated & used.any(axis=1, keepdims=True)
         if (used == theirs).all():
-            return ""
+            cut_short = any(step.step == NO_COMPARISON for step in self.panel.flow)
+            return f", up to {show(self.panel.period_labels[-1])}" * cut_short
         first, last = event_time[used].min(), event_time[used].max()
         if (used != (theirs & (event_time >= first) & (event_time <= last))).any():
             return f", in {used.sum():,} of their {theirs.sum():,} cohort-periods since adoption"

@@ -248,6 +248,8 @@ def _checked(name: str, value: Any) -> Any:
 def _column(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise DidError(f"`{name}` must be the name of one column, not a {type(value).__name__}.", name)
+    if value == "" and name not in ("outcome", "time"):  # those two are asked for by `_check_together`
+        raise DidError(f"`{name}` is an empty name. Name a column, or leave it out.", name)
     return _text(name, str(value))
 
 

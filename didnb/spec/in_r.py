@@ -83,6 +83,8 @@ def _adoption(spec: "Spec", cohort: str, adopter: str) -> list[str]:
     if spec.cohort is None:
         treated = f"ifelse({_column(str(spec.treatment))} %in% 1, {_column(spec.time)}, Inf)"
         lines = [f"{cohort} <- ave({treated}, {adopter}, FUN = min)"]
+        untreated = f"ave({_column(str(spec.treatment))} %in% 0, {adopter}, FUN = any)"
+        lines.append(f"data <- data[{untreated}, ]  # the date of those treated when first seen is unknown")
     else:
         lines = [f"{cohort} <- {_column(spec.cohort)}"]
         lines += [f"{cohort}[{cohort} %in% {_text(spec.never)}] <- NA"] * (spec.never not in (None, "inf"))

@@ -74,7 +74,10 @@ def _adoption(spec: "Spec", variable: dict[str, str], cohort: str, adopter: str)
     """The cohort column, missing or 0 for never."""
     if spec.cohort is None:
         first = f"min(cond({variable[str(spec.treatment)]} == 1, {variable[spec.time]}, .))"
-        return [f"egen double {cohort} = {first}, by({adopter})"]
+        return [
+            f"egen double {cohort} = {first}, by({adopter})",
+            f"bysort {adopter} ({variable[str(spec.treatment)]}): drop if {variable[str(spec.treatment)]}[1] == 1",
+        ]
     marked = [f"replace {cohort} = . if {cohort} == {spec.never}"] * isinstance(spec.never, int | float)
     return [f"generate double {cohort} = {variable[spec.cohort]}", *marked]
 

@@ -28,6 +28,7 @@ COLUMNS = {
     "fiscal quarters": pd.Series(DAYS.to_period("Q-JUN")),
     "ordered": pd.Series(pd.Categorical(["b", None, "a"], ["b", "unused", "a"], ordered=True)),
     "numbered categories": pd.Series(pd.Categorical([3, 1, 3])),
+    "bins": pd.Series(pd.cut([1, 5, 9], [0, 2, 10])),
     "mixed": pd.Series([datetime.date(2020, 1, 1), "never", 2007], dtype=object),
     "decimals": pd.Series([decimal.Decimal("1.10"), None, decimal.Decimal(2)]),
     "arrow": pd.Series([1.5, None, 2], dtype="double[pyarrow]"),

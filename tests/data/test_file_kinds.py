@@ -54,7 +54,7 @@ def test_r_columns_are_read_by_their_class_or_left_out_with_a_warning():
     assert data["id"].to_numpy().tolist() == [[1, 4], [2, 5], [3, 6]]
     assert [first[name] for name in ("series", "span", "named", "poly.1", "poly.2")] == [1.5, 1, 1, 1, 4]
     assert (first.level, first.latin, first.digits, first.flag) == ("b", "Région", "1", True)
-    assert data[["day", "flag", "level"]].iloc[1].isna().all() and data.day[2].year > 2200
+    assert data[["day", "flag", "level"]].iloc[1].isna().all() and pd.isna(data.day[2])
     assert [*data.tokyo[:2], *data.local[:2]] == list(days[[0, 1, 0, 2]])
     assert data.attrs["labels"] == {"state": {1: "Ohio", 2: "Utah"}}
     said = " ".join(str(warning.message) for warning in caught)
@@ -101,7 +101,7 @@ def test_a_word_for_a_withheld_value_is_missing_only_among_numbers(cell):
 
 
 @pytest.mark.parametrize(
-    ("cell", "value"), [("7.2 bp", 7.2), ("7.2 [p]", 7.2), ("7.2*", 7.2), ("7 kg", "7 kg"), ("7a", "7a")]
+    ("cell", "value"), [("7.2 bp", 7.2), ("7.2 [p]", 7.2), ("7.2*", 7.2), ("25²", 25), ("7 kg", "7 kg"), ("7a", "7a")]
 )
 def test_a_flag_is_taken_off_a_number_but_a_unit_is_not(cell, value):
     assert did.read(f"name,year,y\n{ROWS}c,2012,{cell}\n".encode()).y[4] == value
@@ -170,3 +170,15 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(compress, monkeypatch):
     monkeypatch.setattr("didnb.data.limits.UNPACKED", 40_000)
     with pytest.raises(did.DidError, match="unpacks to more than"):
         did.read(packed)
+
+
+def test_dates_shown_as_months_are_dates(tmp_path):
+    days = pd.DataFrame({"month": [21550.0, None]})  # 1 January 2019, counted from 1960
+    pyreadstat.write_xport(days, tmp_path / "sas", variable_format={"month": "MONYY7."})
+    pyreadstat.write_sav((days + 137_775) * 86_400, tmp_path / "spss", variable_format={"month": "MOYR8"})
+    assert [did.read(tmp_path / name).month[0] for name in ("sas", "spss")] == [pd.Timestamp("2019-01-01")] * 2
+
+
+def test_a_percent_sign_on_some_values_only_warns():
+    with pytest.warns(did.DidWarning, match="Only some values of `y`"):
+        did.read(f"name,year,y\nc,2012,5%\n{ROWS}".encode())

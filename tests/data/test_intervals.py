@@ -82,3 +82,23 @@ def test_rounded_fractions_of_a_year_keep_their_event_times(blurred):
     data = random_panel(times=range(1, 16), cohorts=(8, 9, 10, 0))
     years = data.assign(t=blurred(2010 + (data.t - 1) / 12), g=blurred(2010 + (data.g - 1) / 12).where(data.g > 0, 0))
     assert_same_numbers(*(did.att_gt(frame, SPEC).aggregate("event") for frame in (data, years)))
+
+
+def test_a_rounded_cohort_meets_its_exact_period():
+    years = DATA.assign(t=2010 + (DATA.t + 1) / 12, g=(2010 + (DATA.g + 1) / 12).round(2).where(DATA.g > 0, 0))
+    assert fitted(years) == (True, False)
+
+
+@pytest.mark.parametrize("origin", ["1899-12-30", "1960-01-01", "1970-01-01"])
+def test_months_saved_as_day_counts_are_read_rightly_or_warned_of(origin):
+    starts, ends = (
+        data.assign(**{name: (data[name] - pd.Timestamp(origin)).dt.days for name in "tg"})
+        for data in (dated("months", marks, 0.5) for marks in ("start", "end"))
+    )
+    assert fitted(starts)[0] and any(fitted(ends))
+
+
+def test_local_midnights_stored_in_utc_warn():
+    data = dated("months", "start", 0)
+    with pytest.warns(did.DidWarning, match="local midnights stored in UTC"):
+        did.att_gt(data.assign(t=data.t.dt.tz_localize("Europe/Berlin").dt.tz_convert("UTC")), SPEC)

@@ -80,3 +80,9 @@ def test_covariates_that_were_not_given_are_never_blamed(method, rows):
     except did.DidError as error:
         said = str(error)
     assert "covariate" not in said
+
+
+def test_periods_dropped_for_want_of_a_comparison_are_not_claimed():
+    assert (
+        "Averaged over the 80 treated units, up to 4," in did.imputation(random_panel(cohorts=(3, 5)), SPEC).explain()
+    )

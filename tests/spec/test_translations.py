@@ -37,6 +37,7 @@ from tests.designs import SPEC, random_panel
             "# Not the same: did has no probit",
             "* Not the same: csdid has no probit",
         ),
+        ({"cohort": None, "treatment": "d"}, "%in% 0, data$id_, FUN = any)", "bysort id_ (d): drop if d[1] == 1"),
         ({"anticipation": 1}, "anticipation = 1", "* Not the same: csdid has no anticipation"),
         ({"unbalanced": "pairs"}, "# Not the same", "ivar(id_)"),
     ],

@@ -29,12 +29,24 @@ def read_stata(content: bytes, options: Options) -> pd.DataFrame:
 
 def read_spss(content: bytes, options: Options) -> pd.DataFrame:
     """Values that the file declares missing become blanks."""
-    return _with_readstat("read_sav", content, options, dates_as_pandas_datetime=True)[0]
+    frame, formats = _with_readstat("read_sav", content, options, dates_as_pandas_datetime=True)
+    return _with_dates(frame, formats, "MOYR|QYR|WKYR", per_day=86_400, days_to_1960=137_775)
 
 
 def read_sas(content: bytes, options: Options) -> pd.DataFrame:
     reader = "read_xport" if content.startswith(b"HEADER RECORD") else "read_sas7bdat"
-    return _with_readstat(reader, content, options, dates_as_pandas_datetime=True)[0]
+    frame, formats = _with_readstat(reader, content, options, dates_as_pandas_datetime=True)
+    return _with_dates(frame, formats, "MONYY|MMYY|YYMM|YYMON|YYQ|YYWEEK|YEAR|WEEK|WORDDAT|JULIAN|NLDATE(?!M)")
+
+
+def _with_dates(
+    frame: pd.DataFrame, formats: dict[str, str], styles: str, per_day: int = 1, days_to_1960: int = 0
+) -> pd.DataFrame:
+    """A date that is only shown as its month, quarter or week is still a date, which pyreadstat leaves as a count."""
+    for name, style in formats.items():
+        if re.match(styles, style, re.IGNORECASE) and frame[name].dtype.kind in "if":
+            frame[name] = pd.to_datetime(frame[name] / per_day - days_to_1960, unit="D", origin="1960-01-01")
+    return frame
 
 
 def _with_readstat(

@@ -29,6 +29,11 @@ def _period(text: str) -> pd.Period:
     return pd.Period(pd.Timestamp(start), frequency)
 
 
+def _range(text: str) -> pd.Interval:
+    left, right, closed = json.loads(text)
+    return pd.Interval(left, right, closed)
+
+
 def _moment(text: str) -> pd.Timestamp:
     when, _, zone = text.partition(" ")
     return pd.Timestamp(when).tz_convert(zone) if zone else pd.Timestamp(when)
@@ -45,6 +50,7 @@ KINDS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
     "moment": (datetime.datetime, lambda value: f"{value.isoformat()} {value.tzinfo or ''}".strip(), _moment),
     "day": (datetime.date, str, datetime.date.fromisoformat),
     "span": (datetime.timedelta, lambda value: str(pd.Timedelta(value)), pd.Timedelta),
+    "range": (pd.Interval, lambda value: json.dumps([float(value.left), float(value.right), value.closed]), _range),
     "bytes": (bytes, bytes.hex, bytes.fromhex),
 }
 
@@ -73,7 +79,7 @@ def read_exact(content: bytes, options: Options) -> pd.DataFrame:
 
 def _kind(value: object, name: object) -> str:
     for kind, (types, _, _) in KINDS.items():
-        if isinstance(value, types):
+        if isinstance(value, types) and isinstance(getattr(value, "left", 0), int | float | np.number):
             return kind
     raise DidError(f"`{name}` holds values of type {type(value).__name__}, which cannot be copied. Make them text.")
 
@@ -82,7 +88,10 @@ def _written(column: pd.Series) -> tuple[dict[str, Any], list[str]]:
     """What is needed to read a column back, and its cells. In a column of mixed kinds, each cell names its own."""
     about: dict[str, Any] = {"dtype": str(column.dtype)}
     if isinstance(column.dtype, pd.CategoricalDtype):
-        about |= {"levels": _written(pd.Series(column.dtype.categories)), "ordered": column.dtype.ordered}
+        about |= {
+            "levels": _written(pd.Series(column.dtype.categories, name=column.name)),
+            "ordered": column.dtype.ordered,
+        }
     blank, values = column.isna().tolist(), column.astype(object).tolist()
     kinds = [None if lacking else _kind(value, column.name) for lacking, value in zip(blank, values, strict=True)]
     distinct = set(kinds) - {None}

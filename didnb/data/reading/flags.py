@@ -9,10 +9,12 @@ _WITHHELD = re.compile(
     r"""(?ix) suppressed | unreliable | missing | withheld | confidential | unavailable | unknown | nil | void
       | no\ data | not\ (available|applicable|reported|stated|collected|disclosed) | data\ not\ available
       | n\.?/?[ad]\.? | :(\ ?[a-z]{1,3})? | \*+ | …+ | [†‡§\#] | (?-i:[xXFSDN])
-      | \(([a-z]{1,2}|-|\*)\) | \[[a-z]{1,2}\]"""
+      | \(([a-z]{1,2}|-|\*)\) | \[([a-z]{1,2}|low)\]"""
 )
 # Eurostat's letters, the ONS's in square brackets, the CDC's word, and footnote marks.
-_FLAGGED = re.compile(r"(.*\d%?)(?: [bcdefnprsuz]{1,3}| ?\([bepr]\)| ?\[[a-z]{1,2}\]| \(Unreliable\)| ?[*†‡]{1,3})")
+_FLAGGED = re.compile(
+    r"(.*[0-9]%?)(?: [bcdefnprsuz]{1,3}| ?\([bepr]\)| ?\[[a-z]{1,2}\]| \(Unreliable\)| ?[*†‡⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉ]{1,3})"
+)
 
 
 def is_withheld(text: str) -> bool:

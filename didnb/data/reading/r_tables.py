@@ -21,6 +21,7 @@ Node = Any  # an rdata.parser.RObject
 PLAIN = {"AsIs", "ts", "mts", "pseries", "labelled", "haven_labelled", "vctrs_vctr", "yearmon", "yearqtr", "glue"}
 PLAIN |= {"numeric", "double", "integer", "character", "logical", "matrix", "array", "table", "noquote", "avector"}
 UNDERSTOOD = PLAIN | {"factor", "ordered", "Date", "IDate", "POSIXct", "POSIXt", "integer64", "difftime"}
+UNDERSTOOD |= {"haven_labelled_spss"}
 FURTHEST_DAY = 100_000  # from 1970; pandas' dates end a little beyond
 
 
@@ -108,6 +109,10 @@ def _columns(name: str, node: Node, options: Options) -> Iterator[pd.Series]:
     values = _typed(node, classes)
     if "POSIXct" in classes and not any(_strings(_attribute(node, "tzone"))):
         values = _without_zone(name, values, options)
+    if (marks := _attribute(node, "na_values")) is not None:  # what SPSS declares missing
+        values = values.mask(values.isin(_strings(marks) or marks.value))
+    if (ends := _attribute(node, "na_range")) is not None:
+        values = values.mask(values.between(*ends.value))
     if (labels := _attribute(node, "labels")) is not None and _kind(labels) in ("INT", "REAL"):
         options.labels[name] = dict(zip(labels.value.tolist(), _names(labels), strict=True))
     shape = _attribute(node, "dim")
@@ -146,9 +151,9 @@ def _whole(values: Array, missing: Array) -> pd.Series:
 
 
 def _dates(seconds: Array, zone: str | None) -> pd.Series:
-    """The time on the clock in that zone. Inf, which `min` gives a unit that never adopts, becomes a blank."""
-    known = np.isfinite(seconds)
-    seconds = np.where(known, np.clip(seconds, -FURTHEST_DAY * 86_400, FURTHEST_DAY * 86_400), 0)
+    """The time on the clock in that zone. Inf and the year 9999, which stand for never, become blanks."""
+    known = seconds < FURTHEST_DAY * 86_400
+    seconds = np.where(known, np.maximum(seconds, -FURTHEST_DAY * 86_400), 0)
     moments = pd.Series(pd.to_datetime(seconds, unit="s")).where(known)
     if zone:
         try:

@@ -68,6 +68,11 @@ class TextColumn:
         is_identifier = possible and any(re.fullmatch(r"0\d+|\d{16,}", text) for text in self.texts)
         return [] if is_identifier and all(map(str.isdigit, self.texts)) else possible
 
+    @property
+    def mixes_percentages(self) -> bool:
+        plain = (str(value) for value in self.values if value is not None and not str(value).endswith("%"))
+        return any(re.search("[1-9]", text) for text in plain)
+
     def as_numbers(self, decimal: str) -> pd.Series:
         plain = str.maketrans({decimal: ".", **dict.fromkeys(OTHER[decimal] + _SPACES + "%")})
         bare = [_bare(value) if isinstance(value, str) else value for value in self.values]
@@ -117,7 +122,9 @@ def _unwrapped(text: str) -> str:
 
 def _bare(text: str) -> str:
     """A number without its currency sign, and with a plain minus in front."""
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    if not re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹]", text):  # a footnote's mark must not become a digit
+        text = unicodedata.normalize("NFKC", text)
+    text = text.replace("−", "-").replace("–", "-")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -150,6 +157,10 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
         column.name for column in texts.values() if column.decimals and any(text.endswith("%") for text in column.texts)
     ]:
         options.detected["percentages, read as fractions"] = quoted(percents)
+    if mixed := [column.name for column in texts.values() if column.name in percents and column.mixes_percentages]:
+        options.doubts.append(
+            f"Only some values of {quoted(mixed)} have a percent sign. Those are divided by 100 and the others are not."
+        )
     if annotated := [column for column in texts.values() if column.annotations]:
         examples = some(dict.fromkeys(repr(text) for column in annotated for text in column.annotations))
         options.doubts.append(
