@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hypothesis import strategies as st
 
 import didnb as did
 
@@ -44,3 +45,20 @@ def assert_same_numbers(first, second, columns=None, rtol=1e-6):
     np.testing.assert_allclose(
         first.table[columns].to_numpy(float), second.table[columns].to_numpy(float), rtol=rtol, atol=rtol / 100
     )
+
+
+SEEDS = st.integers(0, 10_000)
+
+
+COHORTS = st.lists(st.sampled_from([-3, 0, 1, 2, 2.5, 3, 5]), min_size=2, unique=True).filter(
+    lambda cohorts: len(set(np.ceil(cohorts)) & {2, 3, 5}) + min(len(set(cohorts) & {-3, 0, 1}), 1) >= 2
+)
+
+
+def least_squares(data, terms, weights=None, covariates=None, group="id"):
+    """The regression with every dummy written out."""
+    x = np.column_stack(
+        [terms, pd.get_dummies(data[group]), pd.get_dummies(data.t), *([data[covariates]] if covariates else [])]
+    ).astype(float)
+    root = np.sqrt(data[weights].to_numpy()) if weights else np.ones(len(data))
+    return np.linalg.lstsq(x * root[:, None], data.y * root, rcond=None)[0][: np.shape(terms)[1]]

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 import didnb as did
 from didnb.analysis.catalogue import methods
-from tests.designs import SPEC, assert_same_numbers, random_panel
+from tests.designs import SEEDS, SPEC, assert_same_numbers, random_panel
 
-SEEDS = st.integers(0, 10_000)
 CHOICES = st.fixed_dictionaries(
     {
         "unit": st.sampled_from(["id", "id", None]),

@@ -84,8 +84,9 @@ def render(lesson: Lesson, own: tuple[str, pd.DataFrame, Spec] | None, solutions
                 cells.append(
                     ("code", f'{exercise.solution if solutions else "answer = ..."}\nquiz.check("{text}", answer)')
                 )
-                answer = worked_out(exercise.solution, scope)
-                _require(pd.notna(answer), f"data on which exercise {asked} has an answer")
+                if "quiz" in scope:  # its cell may be one that runs only in the notebook
+                    answer = worked_out(exercise.solution, scope)
+                    _require(pd.notna(answer), f"data on which exercise {asked} has an answer")
                 continue
             cells.append(("markdown" if kind == "markdown" else "code", filled(text).strip()))
             if kind == "python":

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 import didnb as did
 from didnb.estimation.small_sample import Parties
-from tests.designs import SPEC, assert_same_numbers, random_panel
-from tests.test_properties import CHOICES, SEEDS
+from tests.designs import SEEDS, SPEC, assert_same_numbers, random_panel
+from tests.test_properties import CHOICES
 
 SMALL = SPEC.replace(inference="small_sample")
 STUDIES = {

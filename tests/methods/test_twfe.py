@@ -1,18 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import didnb as did
-from tests.designs import SPEC, random_panel
-
-
-def least_squares(data, terms, weights=None, covariates=None, group="id"):
-    """The regression with every dummy written out."""
-    x = np.column_stack(
-        [terms, pd.get_dummies(data[group]), pd.get_dummies(data.t), *([data[covariates]] if covariates else [])]
-    ).astype(float)
-    root = np.sqrt(data[weights].to_numpy()) if weights else np.ones(len(data))
-    return np.linalg.lstsq(x * root[:, None], data.y * root, rcond=None)[0][: np.shape(terms)[1]]
+from tests.designs import SPEC, least_squares, random_panel
 
 
 def test_the_dynamic_regression_takes_a_reference_and_pooled_ends():

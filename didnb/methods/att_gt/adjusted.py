@@ -123,7 +123,7 @@ def _influence(
     waves that it is in. The fitted models are reused, so nothing here depends on the other units.
     """
     block, cohort_of = Block.of(panel, x, units), panel.cohort_of[units]
-    cohorts = np.unique(cohort_of)
+    cohorts = np.flatnonzero(np.diff(block.bounds))
     periods = set(np.flatnonzero(panel.seen_in(units).any(axis=1)).tolist())
     reached = [(batch, comparison) for batch, comparison in fitted if block.enters(batch, periods)]
     quantities = np.concatenate([cohorts, *(len(panel.cohorts) + batch.cells for batch, _ in reached)])

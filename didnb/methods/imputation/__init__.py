@@ -143,9 +143,10 @@ def _joined(model: FixedEffects, effects: Part, leads: Part, first_stage: Regres
     """The effects and then the leads, with their joint noise: the two regressions share their clusters."""
     panel, scores = model.panel, hstack([effects.scores, leads.scores], format="csr")
     if model.parties:
+        responders = [part.respond for part in (effects, leads) if part.respond]
         noise = model.small_sample_noise(
             scores,
-            lambda outcomes: vstack([effects.respond(outcomes), leads.respond(outcomes)]),
+            lambda outcomes: vstack([respond(outcomes) for respond in responders]),
             first_stage,
             first_stage.fit(model.outcome[untreated])[0],
         )

@@ -29,7 +29,7 @@ class Part(NamedTuple):
     trend: Vector
     scores: Sparse
     loading: Matrix | Sparse
-    respond: Callable[[Sparse], Sparse]
+    respond: Callable[[Sparse], Sparse] | None  # it keeps arrays as long as the data, so is left out if not needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,8 @@ def mean_gaps(model: FixedEffects, regression: Regression, untreated: Index, aff
 
     unidentified = np.zeros(len(model.outcome), dtype=bool)
     unidentified[rows[~identified]] = True
-    return Part(value, np.bincount(cell, share * trend, count).astype(float), scores, loading, respond), unidentified
+    cell_trend = np.bincount(cell, share * trend, count).astype(float)
+    return Part(value, cell_trend, scores, loading, respond if model.parties else None), unidentified
 
 
 def lead_coefficients(model: FixedEffects, regression: Regression, untreated: Index, lead: Index, count: int) -> Part:
