@@ -18,7 +18,12 @@ from didnb.spec.calls import Recipe, call
 DESIGN_FIELDS = ("outcome", "unit", "time", "cohort", "treatment", "never", "date_marks")
 # What `build_panel` and `Estimates` honour on a method's behalf.
 PANEL_FIELDS = ("covariates", "weights", "cluster", "unbalanced", "level", "seed")
-_INFERENCE_FIELDS = ("inference", "draws", "multiplier")
+# What each kind of inference uses.
+_INFERENCE_FIELDS = {
+    "analytic": ("inference",),
+    "small_sample": ("inference", "draws"),
+    "bootstrap": ("inference", "draws", "multiplier"),
+}
 
 
 class Option(NamedTuple):
@@ -84,9 +89,7 @@ class Method:
                 yield from unused(spec, [name], self._reason(name))
 
     def _inference_fields(self, spec: Spec) -> tuple[str, ...]:
-        if spec.inference not in self.inference:
-            return ()
-        return _INFERENCE_FIELDS[: {"analytic": 1, "small_sample": 2, "bootstrap": 3}[spec.inference]]
+        return _INFERENCE_FIELDS[spec.inference] if spec.inference in self.inference else ()
 
     def _reason(self, name: str) -> str:
         return self.why_not.get(name, f"{self.title} has no such choice")
