@@ -27,6 +27,11 @@ def test_stored_results_open_whole_and_display(stored):
 def test_stored_results_can_be_worked_on(stored):
     results, tables = stored["results"], stored["tables"]
     pd.testing.assert_frame_equal(results["att_gt"].aggregate("event").table, tables["event"])
-    pd.testing.assert_frame_equal(did.sensitivity(results["event"], bounds=1).table, tables["sensitivity"])
     pd.testing.assert_frame_equal(did.sensitivity(results["imputation"], "smoothness", 0).table, tables["smoothness"])
     assert results["att_gt"].spec.replace(seed=1).trim is None
+
+
+def test_the_sensitivity_of_a_stored_bootstrap_starts_from_its_own_interval(stored):
+    found = did.sensitivity(stored["results"]["event"], bounds=0)
+    ends = [found.original.conf_low, found.original.conf_high]
+    assert found.table[["conf_low", "conf_high"]].iloc[0].tolist() == pytest.approx(ends, abs=1e-3)

@@ -22,6 +22,7 @@ AWKWARD = did.Spec(
 # Run last: every playground at the ends of each control, and every mistake that has a hint.
 PROBE = """
 from didnb.forms.playground import Playground
+from didnb.lessons.quiz import worked_out
 for shown in [value for value in Out.values() if isinstance(value, Playground)]:
     for control in shown._controls.values():
         start = control.value
@@ -30,7 +31,7 @@ for shown in [value for value in Out.values() if isinstance(value, Playground)]:
         control.value = start
 for name, exercise in quiz._exercises.items():
     for hint, code in exercise.mistakes.items():
-        wrong, right = quiz._value(code), quiz._value(exercise.solution)
+        wrong, right = worked_out(code, quiz._variables), worked_out(exercise.solution, quiz._variables)
         assert abs(wrong - right) < 1e-9 or hint in quiz.check(name, wrong).text, (name, hint)
 """
 
