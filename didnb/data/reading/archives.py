@@ -19,18 +19,18 @@ PIECE = 2**24
 
 def unpacked(content: bytes, name: str) -> bytes:
     """The one file inside. A spreadsheet, which is an archive too, comes back as it is."""
-    room = min(limits.UNPACKED, max(limits.UNPACKED // 5, limits.UNPACKED_RATIO * len(content)))
+    source, room = io.BytesIO(content), _room(len(content))
     try:
         for magic, opener in OPENERS.items():
             if content.startswith(magic):
-                return _all_of(opener(io.BytesIO(content)), room, name)
+                return _all_of(opener(source), source, name)
         if content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            with zipfile.ZipFile(source) as archive:
                 inside = [entry for entry in archive.namelist() if not entry.endswith("/") and "__MACOSX" not in entry]
                 if sum(entry.file_size for entry in archive.infolist()) > room:
                     raise _too_large(name, room)
                 if len(inside) == 1:
-                    return _all_of(archive.open(inside[0]), room, name)
+                    return _all_of(archive.open(inside[0]), source, name)
                 if not SPREADSHEET_PARTS & set(inside):
                     raise DidError(f"{name} is an archive of {len(inside)} files. Unpack it, and read one of them.")
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -38,10 +38,17 @@ def unpacked(content: bytes, name: str) -> bytes:
     return content
 
 
-def _all_of(stream: IO[bytes], room: int, name: str) -> bytes:
+def _room(packed: int) -> int:
+    """The most that this many compressed bytes may unpack to."""
+    return min(limits.UNPACKED, max(limits.UNPACKED // 5, limits.UNPACKED_RATIO * packed))
+
+
+def _all_of(stream: IO[bytes], source: IO[bytes], name: str) -> bytes:
+    """Room is earned by the part of `source` read so far, so that a file that swells is refused early."""
     whole = io.BytesIO()
     with stream:
         while piece := stream.read(PIECE):
+            room = _room(source.tell())
             if whole.tell() + len(piece) > room:
                 raise _too_large(name, room)
             whole.write(piece)
@@ -50,6 +57,6 @@ def _all_of(stream: IO[bytes], room: int, name: str) -> bytes:
 
 def _too_large(name: str, room: int) -> DidError:
     return DidError(
-        f"{name} unpacks to more than {room / 1e6:,.0f} MB, the limit for a compressed file of its size. If there is "
+        f"{name} unpacks to more than {room / 1e6:,.0f} MB, the limit for a file so compressed. If there is "
         "memory for it, unpack it yourself, or save it uncompressed, and read that."
     )
