@@ -116,7 +116,7 @@ def _scale(column: pd.Series, values: pd.Index) -> Scale:
                 partial(_by_day_count, origin=origin, locate=locate), f"days since {origin} that mark {told}", intervals
             )
         if snap := _even_fractions(figures):
-            return Scale(lambda values: snap(as_floats(values)))
+            return Scale(snap)
         return Scale(partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]))
     if not np.isnan([dates.school_year(value) for value in values]).any():
         return Scale(_by_school_year, "years such as 2007-08, each counted by its first year")
@@ -143,7 +143,7 @@ def _scale(column: pd.Series, values: pd.Index) -> Scale:
     return Scale(as_floats)
 
 
-def _even_fractions(figures: Vector) -> Callable[[Vector], Vector] | None:
+def _even_fractions(figures: Vector) -> Locate | None:
     """If these are even steps blurred by rounding, as 2010 + month / 12 is in single precision: how to undo that.
 
     Otherwise t − g would differ a little from cohort to cohort, and split each event time.
@@ -156,17 +156,18 @@ def _even_fractions(figures: Vector) -> Callable[[Vector], Vector] | None:
     for parts in (3, 6, 12, 24, 52, 365, 10, 4, 2):
         exact = np.round(times * parts) / parts
         if blur < 0.1 / parts and (np.abs(times - exact) <= blur).all() and (np.diff(exact) > 0).all():
-
-            def snap(values: Vector, parts: int = parts) -> Vector:
-                with np.errstate(invalid="ignore", over="ignore"):
-                    nearest = np.round(values * parts) / parts
-                    close = np.abs(values - nearest) <= blur
-                    for places in range(len(str(5 * parts)), 5):  # a cohort may be rounded where the periods are not
-                        close |= np.isclose(values, nearest.round(places), rtol=1.2e-7, atol=0)
-                    return np.where(close, nearest, values)
-
-            return snap
+            return partial(_on_even_steps, parts=parts, blur=blur)
     return None
+
+
+def _on_even_steps(values: pd.Index, parts: int, blur: float) -> Vector:
+    figures = as_floats(values)
+    with np.errstate(invalid="ignore", over="ignore"):
+        nearest = np.round(figures * parts) / parts
+        close = np.abs(figures - nearest) <= blur
+        for places in range(len(str(5 * parts)), 5):  # a cohort may be rounded where the periods are not
+            close |= np.isclose(figures, nearest.round(places), rtol=1.2e-7, atol=0)
+        return np.where(close, nearest, figures)
 
 
 def _calendar_scale(moments: list[dates.Moment], dayfirst: bool | None, origin: str | None = None) -> Scale:
