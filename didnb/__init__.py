@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from didnb.checks.compare import compare
     from didnb.checks.conditional_pretest import conditional_pretest
     from didnb.checks.describe import describe
+    from didnb.checks.robustness import robustness
     from didnb.checks.sensitivity import sensitivity
+    from didnb.checks.subgroups import subgroups
     from didnb.checks.twfe_weights import twfe_weights
     from didnb.forms.spec_form import spec_form
     from didnb.forms.workbench import workbench
@@ -52,9 +54,11 @@ __all__ = [
     "lessons",
     "read",
     "report",
+    "robustness",
     "sensitivity",
     "simulate",
     "spec_form",
+    "subgroups",
     "sun_abraham",
     "twfe",
     "twfe_weights",

@@ -10,7 +10,7 @@ from typing import Any
 
 from didnb import files
 from didnb.analysis.recipes import Runner
-from didnb.analysis.report import build_report
+from didnb.analysis.report import Plan, build_report
 from didnb.data.frames import as_frame
 from didnb.data.reading.files import read
 from didnb.errors import DidError
@@ -64,10 +64,13 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading_options(new)
     new.set_defaults(run=_new)
 
-    report = commands.add_parser("report", help="write an HTML report on a data file")
+    report = commands.add_parser("report", help="write a report on a data file")
     report.add_argument("file", help="the data")
     report.add_argument("--spec", type=Path, required=True, help="a spec as JSON")
-    report.add_argument("-o", "--output", default="report.html", help="default: %(default)s")
+    report.add_argument(
+        "-o", "--output", default="report.html", help="HTML, or Word if it ends in .docx; default: %(default)s"
+    )
+    report.add_argument("--title", help="the report's title")
     report.add_argument("--overwrite", action="store_true", help="replace the output file if it exists")
     _add_reading_options(report)
     report.set_defaults(run=_report)
@@ -108,7 +111,9 @@ def _report(options: argparse.Namespace) -> None:
     if output.resolve() in (Path(options.file).resolve(), options.spec.resolve()):
         raise DidError(f"{output} is one of the inputs. Name another file with -o.")
     code = f"data = did.{call('read', options.file, **reading).written()}"
-    report = build_report(Runner(as_frame(read(options.file, **reading))), spec, code)
+    report = build_report(
+        Runner(as_frame(read(options.file, **reading))), spec, Plan(title=options.title, data_code=code)
+    )
     print(*(f"Note: {note}" for note in report.notes), f"Wrote {report.save(output, options.overwrite)}", sep="\n")
 
 

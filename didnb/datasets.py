@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from didnb.data.frames import OUTCOME
 from didnb.data.reading.files import read
 from didnb.errors import DidError
 
@@ -60,7 +61,7 @@ def castle() -> pd.DataFrame:
     )
     data = data[[*keys, *measures]].astype(keys | measures)
     first_whole_year = data.year.where(data.post == 1).groupby(data.sid).transform("min")
-    return data.assign(law_year=(first_whole_year - 1).fillna(0).astype("int64"))
+    return _of(data.assign(law_year=(first_whole_year - 1).fillna(0).astype("int64")), outcome="l_homicide")
 
 
 def minimum_wage() -> pd.DataFrame:
@@ -70,7 +71,7 @@ def minimum_wage() -> pd.DataFrame:
     state first raised the minimum wage (0 for never). The paper's covariates are
     "C(region) + medinc + pop + I(pop**2) + I(medinc**2) + white + hs + pov".
     """
-    return _published("min_wage_CS.rds", whole=["countyreal", "first.treat", "treat", "region"])
+    return _of(_published("min_wage_CS.rds", whole=["countyreal", "first.treat", "treat", "region"]), outcome="lemp")
 
 
 def mpdta() -> pd.DataFrame:
@@ -78,7 +79,7 @@ def mpdta() -> pd.DataFrame:
 
     The columns are as there, with `lpop` for log population.
     """
-    return _published("mpdta.rda", whole=["countyreal", "first.treat", "treat"])
+    return _of(_published("mpdta.rda", whole=["countyreal", "first.treat", "treat"]), outcome="lemp")
 
 
 def divorce() -> pd.DataFrame:
@@ -89,7 +90,13 @@ def divorce() -> pd.DataFrame:
     """
     data = _published("divorce.rda", whole=["year", "divyear", "unilateral"])
     columns = ["st", "year", "divyear", "unilateral", "suiciderate_jag", "lnpersinc", "stpop"]
-    return data.loc[data.sex == 2, columns].reset_index(drop=True)
+    return _of(data.loc[data.sex == 2, columns].reset_index(drop=True), outcome="suiciderate_jag")
+
+
+def _of(data: pd.DataFrame, outcome: str) -> pd.DataFrame:
+    """Mark the study's own outcome, which the forms then need not ask for."""
+    data.attrs[OUTCOME] = outcome
+    return data
 
 
 def _published(name: str, whole: list[str]) -> pd.DataFrame:

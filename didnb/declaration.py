@@ -15,7 +15,7 @@ from didnb.spec import FIELDS, Spec
 from didnb.spec.calls import Recipe, call
 
 # Which columns are which. Every method reads these.
-DESIGN_FIELDS = ("outcome", "unit", "time", "cohort", "treatment", "never", "date_marks")
+DESIGN_FIELDS = ("outcome", "unit", "time", "cohort", "treatment", "never", "date_marks", "where")
 # What `build_panel` and `Estimates` honour on a method's behalf.
 PANEL_FIELDS = ("covariates", "weights", "cluster", "unbalanced", "level", "seed")
 # What each kind of inference uses.
@@ -34,18 +34,30 @@ class Option(NamedTuple):
     choices: Mapping[str, str] = {}
     is_list: bool = False
     is_label: bool = False  # a cohort may be a word or a date
+    is_grouping: bool = False  # chosen among the data's columns
 
 
 EVENT_WINDOW = {"min_event": Option("From event time", "first"), "max_event": Option("To event time", "last")}
 
 
+class Finding(NamedTuple):
+    """What a check found, in a line, and what that means for the headline."""
+
+    text: str
+    verdict: Literal["Worry", "No worry found", "No verdict", "Only for TWFE", "Not available"]
+
+
 class View(NamedTuple):
-    """An entry in a menu of the workbench. `recipe` takes the `options`, and by default calls the method with them."""
+    """An entry in a menu of the workbench. `recipe` takes the `options`, and by default calls the method with them.
+
+    One with a `finding` is in the overview of checks, if it is in the report.
+    """
 
     title: str
     options: Mapping[str, Option] = {}
     recipe: Callable[..., Recipe] | None = None
     step: Literal["Design", "Results", "Checks"] = "Checks"
+    finding: Callable[[Any], Finding] | None = None
 
 
 class Chapter(NamedTuple):

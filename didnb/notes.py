@@ -1,8 +1,9 @@
 """Notes: what was done to the data, and what is doubtful in a result."""
 
 import datetime
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from itertools import islice
 
 NAMED = 5
@@ -30,6 +31,20 @@ class Note:
 def trusted(notes: Iterable[Note]) -> bool:
     """Whether a display may draw conclusions from a result's standard errors."""
     return not any(note.small_sample for note in notes)
+
+
+def merged(notes: Mapping[str, Iterable[Note]]) -> list[Note]:
+    """The notes of several named results. Each comes once, naming those that have it unless all do."""
+    first: dict[str, Note] = {}
+    owners: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, own in notes.items():
+        for note in own:
+            first.setdefault(note.text, note)
+            owners[note.text][name] = None
+    return [
+        note if len(owners[text]) == len(notes) else replace(note, text=f"{', '.join(owners[text])}: {text}")
+        for text, note in first.items()
+    ]
 
 
 def show(label: object) -> str:

@@ -30,7 +30,7 @@ MOVED = {
     "methods.twfe_weights": "checks.twfe_weights",
     "methods.weights": "results.cell_weights",
     "methods.wording": "results.wording",
-    "reporting": "analysis.report",
+    "reporting": "analysis.document",
 }
 
 

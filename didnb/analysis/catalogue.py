@@ -1,10 +1,10 @@
 """The one list of methods, which is whatever `methods/` and `checks/` declare."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from didnb.declaration import Declared, Method, Option, declared_in
+from didnb.declaration import Declared, Finding, Method, Option, declared_in
 from didnb.spec.calls import Recipe
 
 
@@ -18,6 +18,7 @@ class MenuItem(NamedTuple):
     key: str
     title: str
     options: Mapping[str, Option]
+    finding: Callable[[Any], Finding] | None
 
     def recipe(self, **options: Any) -> Recipe:
         return self.method.recipe(self.key, **options)
@@ -26,7 +27,7 @@ class MenuItem(NamedTuple):
 def menu(*steps: str) -> dict[str, MenuItem]:
     """The views that these steps of the workbench offer, step after step."""
     return {
-        key: MenuItem(method, key, view.title, view.options)
+        key: MenuItem(method, key, view.title, view.options, view.finding)
         for step in steps
         for method, _ in methods().values()
         for key, view in method.views.items()

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from didnb.analysis.catalogue import methods
-from didnb.results.result import quietly
+from didnb.data.cautions import quietly
 from didnb.spec import Spec
-from didnb.spec.calls import FIT, Call, Recipe
+from didnb.spec.calls import EVENT, FIT, Call, Recipe
 from didnb.spec.code import assignment, chosen_fields
 
 CACHED_ROWS = 20_000_000  # a result keeps its panel, so fewer are kept of large data
@@ -35,12 +35,15 @@ def preamble(data_code: str, spec: Spec, fitted: bool) -> str:
     )
 
 
-def script(data_code: str, spec: Spec, recipes: Iterable[Recipe]) -> str:
-    """A cell that shows each recipe's result."""
+def script(data_code: str, spec: Spec, recipes: Iterable[Recipe], headline: bool = False) -> str:
+    """A cell that shows each recipe's result, and the `headline` too if none of them has it."""
     recipes = list(recipes)
     shown = [expression(recipe) if len(recipes) == 1 else f"display({expression(recipe)})" for recipe in recipes]
     opening = "from IPython.display import display\n\n" * (len(recipes) > 1)
-    return opening + preamble(data_code, spec, any(recipe[:1] == FIT for recipe in recipes)) + "\n".join(shown) + "\n"
+    if headline and EVENT not in recipes:
+        shown.insert(0, f'print("Headline:", {expression(EVENT)}.overall)')
+    fitted = headline or any(recipe[:1] == FIT for recipe in recipes)
+    return opening + preamble(data_code, spec, fitted) + "\n".join(shown) + "\n"
 
 
 class Runner:

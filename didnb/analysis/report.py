@@ -1,36 +1,41 @@
-"""A whole analysis as one self-contained HTML document."""
+"""A whole analysis as one self-contained document."""
 
 import dataclasses
-import os
 import platform
-import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
-from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
-from markupsafe import Markup
 
-from didnb import files
 from didnb.analysis.catalogue import methods
+from didnb.analysis.document import Report
+from didnb.analysis.overview import overview, overview_table
 from didnb.analysis.recipes import Runner, expression, script
 from didnb.arrays import Frame
 from didnb.data.cautions import warn_of_changes
 from didnb.data.frames import as_frame
-from didnb.display.html import page_html, stylesheet, templates
-from didnb.display.page import Page, Table, Text
-from didnb.display.text import WIDTH
-from didnb.errors import DidError
+from didnb.display.html import document_html, prepared
+from didnb.display.look import PLAIN, Look
+from didnb.display.page import Block, Document, Page, Picture, Section, Table, Text
+from didnb.errors import DidError, require_choice
 from didnb.notes import Note
 from didnb.progress import tracked
-from didnb.results.result import page_of
+from didnb.results.result import Result, page_of
 from didnb.spec import FIELDS, Spec, SpecFields, resolve
-from didnb.spec.calls import FIT, Recipe
+from didnb.spec.calls import EVENT, Recipe
 from didnb.version import __version__
 
 OWN_FRAME = "# `data` is your frame."
+SUMMARY, FURTHER, TRIED, REFERENCES, CODE = (
+    "Summary",
+    "Further results",
+    "Specs tried",
+    "References",
+    "Code and versions",
+)
+SECTIONS = ("Design and sample", "Estimates", FURTHER, "Checks", TRIED, REFERENCES, CODE)
 SMALL_SAMPLE_REFERENCES = (
     "Alvarez and Ferman (2023). Extensions for inference in difference-in-differences with few treated clusters. "
     "arXiv:2302.03131.",
@@ -41,119 +46,163 @@ SMALL_SAMPLE_REFERENCES = (
 )
 
 
-def report(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "Report":
-    """The design, estimates and checks, with a plain reading, references and code. `.save(path)` writes it.
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What goes into a report beside the spec."""
 
-    A check that does not apply to the data is listed with the reason.
+    title: str | None = None
+    comments: Mapping[str, str] = field(default_factory=dict)  # by section
+    sections: Sequence[str] = SECTIONS
+    further: Sequence[Recipe | Result] = ()
+    look: Look = PLAIN
+    data_code: str = OWN_FRAME
+    data_notes: Sequence[Note] = ()  # on how the data were prepared
+    tried: pd.DataFrame | None = None
+
+
+def report(
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    title: str | None = None,
+    comments: str | Mapping[str, str] | None = None,
+    sections: Iterable[str] | None = None,
+    also: Iterable[Result] = (),
+    figure: Mapping[str, Any] | None = None,
+    **changes: Unpack[SpecFields],
+) -> Report:
+    """A first page that stands alone, then the design, estimates and checks. `.save(path)` writes HTML or Word.
+
+    `comments` is your own text for the first page, or {section: text}. `sections` chooses among "Design and sample",
+    "Estimates", "Further results", "Checks", "References" and "Code and versions". `also` lists the further results.
+    `figure` has options of `plot` for the event study; its `greyscale` goes for every figure. A check that does not
+    apply to the data is listed with the reason.
     """
-    result = build_report(Runner(as_frame(data)), resolve(spec, changes))
+    also = [also] if isinstance(also, Result) else list(also)
+    plan = Plan(
+        title=title, comments=_comments(comments), sections=_sections(sections), further=also, look=_look(figure)
+    )
+    if not isinstance(title, str | None):
+        raise DidError(f"`title` must be text, not {title!r}.", "title")
+    if not all(isinstance(result, Result) for result in also):
+        raise DidError("`also` must list results, such as that of `subgroups`.", "also")
+    if lost := [name for name in [*plan.comments, *[FURTHER] * bool(also)] if name not in (SUMMARY, *plan.sections)]:
+        raise DidError(f'Something is given for "{lost[0]}", which `sections` leaves out.', "sections")
+    result = build_report(Runner(as_frame(data)), resolve(spec, changes), plan)
     warn_of_changes(result.notes)
     return result
 
 
-def contents(spec: Spec, rows: int) -> dict[str, list[Recipe]]:
-    """The report's sections, with the recipes that the methods declare for each."""
-    sections: dict[str, list[Recipe]] = {"Design and sample": [], "Estimates": [], "Checks": []}
+def _comments(comments: str | Mapping[str, str] | None) -> dict[str, str]:
+    given = {SUMMARY: comments} if isinstance(comments, str) else {} if comments is None else comments
+    if not isinstance(given, Mapping) or not all(isinstance(text, str) for text in given.values()):
+        raise DidError("`comments` must be a text, or {section: text}.", "comments")
+    return {require_choice("comments", name, [SUMMARY, *SECTIONS]): text for name, text in given.items()}
+
+
+def _sections(sections: Iterable[str] | None) -> list[str]:
+    names = SECTIONS if sections is None else [sections] if isinstance(sections, str) else sections
+    return [require_choice("sections", name, [SUMMARY, *SECTIONS]) for name in names]
+
+
+def _look(figure: Mapping[str, Any] | None) -> Look:
+    if not isinstance(figure, Mapping | None):
+        raise DidError('`figure` must be options of `plot`, such as {"greyscale": True}.', "figure")
+    known = [option.name for option in dataclasses.fields(Look)]
+    return Look(**{require_choice("figure", name, known): value for name, value in (figure or {}).items()})
+
+
+def contents(spec: Spec, rows: int, further: Iterable[Recipe] = ()) -> dict[str, list[Recipe]]:
+    """The recipes that the methods declare for each section, and those `further` ones that are not among them."""
+    sections: dict[str, list[Recipe]] = {name: [] for name in SECTIONS[:4]}
     for method, _ in methods().values():
         for chapter in method.report:
             if chapter.wanted(spec, rows):
                 sections[chapter.section].append(chapter.recipe)
+    sections[FURTHER] = [one for one in dict.fromkeys(further) if not any(one in own for own in sections.values())]
     return sections
 
 
-def _references(spec: Spec) -> list[str]:
-    cited = {text for method, _ in methods().values() if method.report or method.compared for text in method.citations}
+def build_report(runner: Runner, spec: Spec, plan: Plan) -> Report:
+    study = runner.run(spec, EVENT)
+    recipes = contents(spec, len(runner.data), [one for one in plan.further if not isinstance(one, Result)])
+    wanted: list[tuple[str, Recipe | Result]] = [(name, one) for name, own in recipes.items() for one in own]
+    wanted += [(FURTHER, one) for one in plan.further if isinstance(one, Result)]
+    pages: dict[str, list[dict[str, Any]]] = {name: [] for name in SECTIONS}
+    told, worked, look = {note.text for note in study.notes}, [EVENT], Look(greyscale=plan.look.greyscale)
+    for name, one in tracked([(name, one) for name, one in wanted if name in plan.sections], "Report"):
+        try:
+            page = page_of(one if isinstance(one, Result) else runner.run(spec, one))
+            worked += [] if isinstance(one, Result) or one in worked else [one]
+        except DidError as error:
+            page = Page("" if isinstance(one, Result) else expression(one), "Not available here", [Text(str(error))])
+        pages[name].append(prepared(_on_paper(page, told, pictured=one == EVENT), look=look))
+        told |= {note.text for note in page.notes}
+    pages[SECTIONS[0]].append(prepared(Page("The spec", "", [Table(spec_table(spec))])))
+    if plan.tried is not None:
+        pages[TRIED].append(prepared(Page("", "", [Table(plan.tried)])))
+    pages[REFERENCES].append(prepared(Page("", "", [Text("\n\n".join(_references(spec, worked)))])))
+    pages[CODE].append(prepared(Page("", "", [Text(_versions(plan))])))
+    code = {CODE: script(plan.data_code, spec, worked)}
+    first = Section(SUMMARY, plan.comments.get(SUMMARY, ""), [prepared(_summary(runner, spec, plan), look=plan.look)])
+    sections = [
+        Section(name, plan.comments.get(name, ""), pages[name], code.get(name, ""))
+        for name in SECTIONS
+        if name in plan.sections and (pages[name] or name in plan.comments)
+    ]
+    document = Document(plan.title or f"The effect on {spec.outcome}", first, sections)
+    notes = (*plan.data_notes, *study.notes)
+    return Report(spec, notes, document.title, document_html(document), study.explain(), document)
+
+
+def _on_paper(page: Page, told: set[str], pictured: bool) -> Page:
+    """Nothing unfolds there, so the reading is shown. A note is shown once, and so is the first page's figure."""
+    blocks: list[Block] = []
+    for block in page.blocks:
+        if isinstance(block, Text) or (pictured and isinstance(block, Table)):
+            blocks.append(dataclasses.replace(block, folded=False, title=""))
+        elif not (pictured and isinstance(block, Picture)):
+            blocks.append(block)
+    return dataclasses.replace(page, blocks=blocks, notes=[note for note in page.notes if note.text not in told])
+
+
+def _summary(runner: Runner, spec: Spec, plan: Plan) -> Page:
+    study = runner.run(spec, EVENT)
+    page, tally = page_of(study), "This report was made from one spec. It has no record of any others that were tried."
+    if plan.tried is not None:
+        tally = (
+            f"Analyses viewed in the workbench, including this one: {len(plan.tried)}. Intervals do not allow for "
+            "choosing among them."
+        )
+    blocks: list[Block] = [page.blocks[0], Text(study.explain().split("\n\n")[0])]
+    blocks += [Table(overview_table(overview(runner, spec)))] if "Checks" in plan.sections else []
+    return Page("", page.subtitle, [*blocks, Text(tally)], page.headlines, [*plan.data_notes, *page.notes])
+
+
+def _references(spec: Spec, worked: Iterable[Recipe]) -> list[str]:
+    used = {step.name for recipe in worked for step in recipe}
+    drawn_on = [
+        method
+        for name, (method, _) in methods().items()
+        if name in used or (method.compared and used & {"compare", "robustness"})
+    ]
+    cited = {text for method in drawn_on for text in method.citations}
     return sorted(cited.union(SMALL_SAMPLE_REFERENCES if spec.inference == "small_sample" else ()), key=str.lower)
 
 
-def build_report(runner: Runner, spec: Spec, data_code: str = OWN_FRAME, tried: pd.DataFrame | None = None) -> "Report":
-    fit, plan = runner.run(spec, FIT), contents(spec, len(runner.data))
-    sections: dict[str, list[Page]] = {name: [] for name in plan}
-    told, worked = set(fit.notes), []
-    for name, recipe in tracked([(name, recipe) for name, recipes in plan.items() for recipe in recipes], "Report"):
-        try:
-            page = page_of(runner.run(spec, recipe))
-            worked.append(recipe)
-        except DidError as error:
-            page = Page(expression(recipe), "Not available here", [Text(str(error))])
-        # On paper nothing unfolds, so the reading is shown. Each note is shown once.
-        blocks = [
-            dataclasses.replace(block, folded=False, title="") if isinstance(block, Text) else block
-            for block in page.blocks
-        ]
-        sections[name].append(
-            dataclasses.replace(page, blocks=blocks, notes=[note for note in page.notes if note not in told])
-        )
-        told |= set(page.notes)
-    tally = "This report was made from one spec. It has no record of any others that were tried."
-    if tried is not None:
-        tally = (
-            f"Specs tried in the workbench, including this one: {len(tried)}. Intervals do not allow for choosing "
-            "among them."
-        )
-        sections["Specs tried"] = [Page("", "", [Table(tried)])]
-    summary = Page(
-        "",
-        page_of(fit).subtitle,
-        [Text(fit.explain()), Text(tally), Table(spec_table(spec), "The spec", folded=True)],
-        page_of(fit).headlines,
-        fit.notes,
-    )
-    title = f"The effect on {spec.outcome}"
+def _versions(plan: Plan) -> str:
     libraries = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas")]
-    body = (
-        templates()
-        .get_template("report.html")
-        .render(
-            title=title,
-            style=stylesheet(),
-            sections={name: _rendered(pages) for name, pages in ({"Summary": [summary]} | sections).items()},
-            references=_references(spec),
-            code=script(data_code, spec, worked),
-            versions=", ".join([f"didnb {__version__}", f"Python {platform.python_version()}", *libraries]),
-        )
-    )
-    return Report(spec, fit.notes, title, body, fit.explain())
-
-
-def _rendered(pages: Sequence[Page]) -> list[Markup]:
-    return [Markup(page_html(page, styled=False)) for page in pages]
+    given = " The code does not make the further results." * any(isinstance(one, Result) for one in plan.further)
+    return ", ".join([f"didnb {__version__}", f"Python {platform.python_version()}", *libraries]) + f".{given}"
 
 
 def spec_table(spec: Spec) -> pd.DataFrame:
     values = {name: value for name, value in dataclasses.asdict(spec).items() if value is not None}
+    if spec.window:
+        first, last = spec.window
+        values["window"] = f"{'the first' if first is None else first} to {'the last' if last is None else last}"
     wording = [
         FIELDS[name].choices.get(value) or (", ".join(value) if isinstance(value, tuple) else str(value))
         for name, value in values.items()
     ]
     return pd.DataFrame({"question": [FIELDS[name].label for name in values], "choice": wording})
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Report:
-    """Shows itself in a notebook."""
-
-    spec: Spec
-    notes: tuple[Note, ...]
-    _title: str
-    _body: str
-    _summary: str
-
-    def to_html(self) -> str:
-        """The whole document."""
-        return templates().get_template("document.html").render(title=self._title, body=Markup(self._body))
-
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write one HTML file. A different file at `path` is kept, unless `overwrite` is true."""
-        target, content = Path(path).expanduser(), self.to_html().encode()
-        if not (files.write_new(target, content) or files.holds(target, content)):
-            if not overwrite:
-                raise DidError(f"{path} already exists. Choose another name, or ask to overwrite it.")
-            files.replace(target, content)
-        return target
-
-    def __repr__(self) -> str:
-        return "\n\n".join(textwrap.fill(part, WIDTH) for part in [self._title, *self._summary.split("\n\n")])
-
-    def _repr_html_(self) -> str:
-        return self._body

@@ -12,7 +12,8 @@ from didnb.arrays import Frame, Index, Mask, Matrix, Vector
 from didnb.data.build import build_panel
 from didnb.data.cautions import unused, varying_inputs, warn_of_changes
 from didnb.data.panel import Panel
-from didnb.declaration import Chapter, Method, View
+from didnb.declaration import Chapter, Finding, Method, View
+from didnb.display.look import publishable
 from didnb.display.numbers import number
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.errors import DidError, require_choice
@@ -212,6 +213,7 @@ class Balance(Result):
         ]
         return Page("Covariate balance", self._setting.subtitle, blocks, headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, kind: str = "differences") -> Any:
         """The normalised "differences", or the "overlap" of propensity scores in each cohort."""
         from didnb.display.balance import differences, overlap
@@ -224,14 +226,23 @@ class Balance(Result):
         )
 
 
+def _finding(result: Balance) -> Finding:
+    table = result.table
+    before, after = table.normalised.abs().max(), table.normalised_weighted.abs().max()
+    text = f"The largest difference is {number(before) or 'no'} standard deviations"
+    if np.isnan(after) or result.overlap.treated_max.isna().any():
+        return Finding(f"{text}, and some cohorts cannot be reweighted.", "Worry")
+    return Finding(f"{text}, and {number(after)} after weighting.", "Worry" if after > LARGE else "No worry found")
+
+
 METHOD = Method(
     name="balance",
     title="the balance table",
     needs=("covariates",),
     honours=("covariates", "weights", "cluster", "unbalanced", "comparison", "anticipation", "link", "trim"),
-    beside_the_point=("base_period", "estimator", "level", "seed"),
+    beside_the_point=("window", "base_period", "estimator", "level", "seed"),
     why_not=dict.fromkeys(["inference", "draws", "multiplier"], "the p-values of balance are always analytic"),
-    views={"balance": View("Covariate balance")},
+    views={"balance": View("Covariate balance", finding=_finding)},
     report=(Chapter("Design and sample", (call("balance"),), lambda spec, rows: bool(spec.covariates)),),
     estimates_effect=False,
     place=30,

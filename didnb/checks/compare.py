@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame
-from didnb.data.cautions import warn_of_changes
+from didnb.data.cautions import quietly, warn_of_changes
 from didnb.declaration import Chapter, Compared, Method, View, declared_in
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, p_value, percent, signed
 from didnb.display.page import Block, Page, Picture, Table, Text
 from didnb.errors import DidError
 from didnb.methods.att_gt.result import AttGT
-from didnb.notes import Note, trusted
-from didnb.results.aggregation import Aggregation, effects_of
-from didnb.results.event_study import EventStudy, event_effects_of
-from didnb.results.result import Result, quietly
+from didnb.notes import Note, merged, trusted
+from didnb.results.aggregation import OVERALL, Aggregation, average_name, effects_of
+from didnb.results.event_study import EventStudy, event_effects_of, overlay
+from didnb.results.headline import MeanEffect, headline_of
+from didnb.results.result import Result
 from didnb.results.wording import inference_words
 from didnb.spec import FIELDS, Spec, SpecFields, resolve
 from didnb.spec.calls import Recipe, call
@@ -107,19 +109,15 @@ def _inference(summary: Aggregation) -> str:
 
 
 def _merged_notes(entries: Mapping[str, Entry]) -> tuple[Note, ...]:
-    """Each note once, naming the entries that have it unless all do."""
-    owners: dict[Note, dict[str, None]] = defaultdict(dict)
-    for name, (summary, study, reason) in entries.items():
-        for note in (
+    own = {
+        name: [
             *(summary.notes if summary else ()),
             *(study.notes if study else ()),
-            *([Note(reason)] if reason else ()),
-        ):
-            owners[note][name] = None
-    notes = [
-        note if len(names) == len(entries) else replace(note, text=f"{', '.join(names)}: {note}")
-        for note, names in owners.items()
-    ]
+            *[Note(reason or "")] * bool(reason),
+        ]
+        for name, (summary, study, reason) in entries.items()
+    }
+    notes = merged(own)
     specs = [entry.summary.spec for entry in entries.values() if entry.summary]
     for field, what in (("outcome", "outcomes, so they may be on different scales"), ("level", "confidence levels")):
         if len({getattr(spec, field) for spec in specs}) > 1:
@@ -160,17 +158,21 @@ class Comparison(Result):
         times = sorted(
             {time for study in studies.values() for time in event_effects_of(study).event_time.tolist() if time >= 0}
         )[:PRINTED_EVENT_TIMES]
-        lines = [
-            "Overall effect",
-            "",
-            *(line for time in times for line in (f"Event time {signed(time)}", "")),
-            "Pre-test p-value",
+        own = {average_name(entry.summary) for entry in self._entries.values() if entry.summary} - {"Coefficient"}
+        headlines = self._headlines() if own != {one.name for one in self._headlines().values()} else {}
+        spans = {one.name for one in headlines.values()}
+        named = [
+            own.pop() if len(own) == 1 else "Each result's own average" if own else "Coefficient",
+            *[spans.pop() if len(spans) == 1 else OVERALL["event"]] * bool(headlines),
+            *(f"Event time {signed(time)}" for time in times),
         ]
-        columns = {" ": lines}
+        columns = {" ": [*(line for name in named for line in (name, "")), "Pre-test of event-study leads, p"]}
         for row in table.itertuples():
-            pairs = [(row.estimate, row.std_error)] + [(np.nan, np.nan)] * len(times)
+            pairs = [(row.estimate, row.std_error)] + [(np.nan, np.nan)] * (len(named) - 1)
+            if headline := headlines.get(row.method):
+                pairs[1] = (headline.estimates.value[0], headline.estimates.std_error[0])
             if study := studies.get(row.method):
-                pairs[1:] = (
+                pairs[len(named) - len(times) :] = (
                     study.table.set_index(event_effects_of(study).event_time)
                     .reindex(times)[["estimate", "std_error"]]
                     .to_numpy()
@@ -190,7 +192,7 @@ class Comparison(Result):
     def _explain(self) -> list[str]:
         table = self._table.dropna(subset="estimate")
         if table.empty:
-            return ["None of these results has an overall effect."]
+            return ["None of these results has an average effect."]
         number, low, high = (
             format_for(table.estimate, table.std_error),
             table.loc[table.estimate.idxmin()],
@@ -200,7 +202,7 @@ class Comparison(Result):
         intervals = int(table.conf_low.notna().sum()) * trusted(self.notes)
         count = f", and {clear} of the {intervals} intervals exclude zero" if intervals else ""
         return [
-            f"The overall estimates run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
+            f"The methods' own averages run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
             f"({high.method}){count}. Estimates from the same data are not independent: if trends are not parallel, "
             "they can all be wrong together.",
             *dict.fromkeys(_inference(entry.summary) for entry in self._entries.values() if entry.summary),
@@ -220,30 +222,45 @@ class Comparison(Result):
             f"Estimates compared for {', '.join(outcomes)}", "Standard errors in brackets", blocks, notes=self.notes
         )
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """The event studies overlaid or, if there are none, the overall effects."""
-        from didnb.display import figures, forest, intervals
+    def _headlines(self) -> dict[str, MeanEffect]:
+        """Pooled ends stand for more event times than they name, so such a study has none."""
+        return {
+            name: headline_of(study)
+            for name, study in self.event_studies.items()
+            if not np.isnan(study.overall.estimate) and not event_effects_of(study).pooled_ends
+        }
 
-        studies, quantity = self.event_studies, f"Effect on {self.spec.outcome}"
-        if not studies:
-            return forest.forest(self._table.method.tolist(), self._table, quantity, self.spec.level, ax)
-        ax = figures.axes_for(ax)
-        entries = intervals.overlaid(
-            ax, {name: (event_effects_of(study).event_time, study.table) for name, study in studies.items()}
-        )
-        x = np.unique(np.concatenate([event_effects_of(study).event_time for study in studies.values()]))
-        intervals.adoption_line(ax, x, 0)
-        figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
-        figures.label(ax, event_effects_of(next(iter(studies.values()))).axis, quantity)
-        others = [name for name, study in studies.items() if event_effects_of(study).rebased is not None]
-        base = f" The leads of {' and '.join(others)} have no single reference period." if others else ""
-        figures.legend(
-            ax,
-            entries,
-            f"Bars are {percent(self.spec.level)} pointwise intervals. A point without one is the reference "
-            f"period.{base}",
-        )
-        return figures.drawn(ax)
+    @publishable
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """The event studies overlaid or, if there are none, the averages. Each outcome has axes of its own.
+
+        `ax` may be an array of Axes, one for each outcome.
+        """
+        from didnb.display import figures, forest
+
+        shown: Mapping[str, Aggregation | None] = {name: entry.summary for name, entry in self._entries.items()}
+        shown = self.event_studies or shown
+        by_outcome = defaultdict(list)
+        for name, result in shown.items():
+            by_outcome[(result or self).spec.outcome].append(name)
+        heights = [2.4 if self.event_studies else 0.7 + 0.38 * len(names) for names in by_outcome.values()]
+        axes = figures.one_each(ax, heights, alone=4.0 if self.event_studies else heights[0] + 0.6)
+        if len(axes) < len(by_outcome):  # the user's single Axes
+            by_outcome = defaultdict(list, {", ".join(by_outcome): list(shown)})
+        entries: list[Any] = []
+        footnote = f"Bars are {percent(self.spec.level)} pointwise intervals."
+        for one, (outcome, names) in zip(axes, by_outcome.items(), strict=False):
+            if self.event_studies:
+                entries += overlay(one, {name: self.event_studies[name] for name in names}, first=len(entries))
+                one.set_ylabel(figures.literal(f"Effect on {outcome}", 42))
+            else:
+                forest.bars(one, names, self._table[self._table.method.isin(names)], f"Effect on {outcome}")
+        if self.event_studies:
+            others = [name for name, study in self.event_studies.items() if event_effects_of(study).rebased]
+            footnote += " A point without one is the reference period."
+            footnote += f" The leads of {' and '.join(others)} have no single reference period." * bool(others)
+        figures.legend(axes[0], entries, footnote)
+        return figures.drawn(axes[0]) if ax is None else ax
 
 
 METHOD = Method(

@@ -9,7 +9,8 @@ from didnb.arrays import Array, Frame, Matrix, Vector
 from didnb.data.build import build_panel
 from didnb.data.cautions import collinear, small_samples, unused, varying_inputs, warn_of_changes
 from didnb.data.panel import Panel
-from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.declaration import PANEL_FIELDS, Chapter, Finding, Method, View
+from didnb.display.numbers import p_equals
 from didnb.errors import DidError
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.regression import dummies
@@ -19,12 +20,12 @@ from didnb.methods.att_gt.cells import plan_cells
 from didnb.methods.att_gt.comparison import Comparison
 from didnb.methods.att_gt.samples import CellBatch, Sample, covariate_basis, covariate_grid
 from didnb.methods.att_gt.solution import NotIdentified
-from didnb.notes import Note, counted, some
+from didnb.notes import Note, counted, some, trusted
 from didnb.progress import tracked
 from didnb.results.pretest import verdict
 from didnb.results.simulated_test import SimulatedTest, simulated_p_value, simulated_test
 from didnb.results.wording import CALLAWAY_SANTANNA, Setting, sample_details
-from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec import Spec, SpecFields, ends, resolve
 from didnb.spec.calls import call
 
 POINTS = 5_000  # values of u; beyond this, a random subset stands in for them
@@ -53,7 +54,9 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
     fitted, compared = samples.Block.of(panel, basis.x), samples.Block.of(panel, raw)
     multipliers = Multipliers(spec.multiplier, spec.draws, spec.seed).values(panel.n_clusters)
     statistic, null, tested, failures = 0.0, np.zeros(spec.draws), 0, []
-    for cell in tracked(np.flatnonzero(cells.is_lead).tolist(), "Testing leads"):
+    first = ends(spec)[0]  # a one-period lead reaches back to its base, which must lie in the window too
+    leads = cells.is_lead & (panel.event_time[cells.cohort, cells.base] >= (-np.inf if first is None else first))
+    for cell in tracked(np.flatnonzero(leads).tolist(), "Testing leads"):
         batch = batch_of(cells, np.array([cell]))
         waves, covariates = ([block.waves(batch, treated) for treated in (True, False)] for block in (fitted, compared))
         try:
@@ -70,7 +73,11 @@ def conditional_pretest(data: Frame, spec: Spec | None = None, **changes: Unpack
             statistic += panel.n_units * float(share @ value**2)
             null += panel.n_units * share @ draws**2
     if not tested:
-        why = f"None can be estimated: {failures[0]}." if failures else "A lead needs two periods before adoption."
+        why = (
+            f"None can be estimated: {failures[0]}."
+            if failures
+            else "A lead needs two periods before adoption, within `window` if there is one."
+        )
         raise DidError(f"There are no leads to test. {why}", "covariates" if failures else None)
     notes += _notes(spec, panel, failures, basis.dropped)
     warn_of_changes(notes)
@@ -151,14 +158,23 @@ def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) ->
         )
 
 
+def _finding(test: SimulatedTest) -> Finding:
+    if not trusted(test.notes):
+        return Finding("The groups are too small for this test.", "No verdict")
+    rejects = test.p_value < 1 - test.spec.level
+    found = "differ from zero" if rejects else "are not distinguishable from zero"
+    text = f"Across the covariates' values, the one-period leads {found} ({p_equals(test.p_value)})."
+    return Finding(text, "Worry" if rejects else "No worry found")
+
+
 METHOD = Method(
     name="conditional_pretest",
     title="the conditional pre-test",
-    honours=(*PANEL_FIELDS, "comparison", "anticipation", "link", "trim", "draws", "multiplier"),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window", "link", "trim", "draws", "multiplier"),
     inference=("analytic", "bootstrap"),
     beside_the_point=("base_period", "estimator"),
     why_not={"inference": "this test has only the multiplier bootstrap"},
-    views={"conditional_pretest": View("Conditional pre-test")},
+    views={"conditional_pretest": View("Conditional pre-test", finding=_finding)},
     report=(
         Chapter(
             "Checks", (call("conditional_pretest"),), lambda spec, rows: bool(spec.covariates) and rows <= REPORTED_ROWS

@@ -13,6 +13,7 @@ from didnb.data.cautions import small_samples, varying_inputs, warn_of_changes
 from didnb.data.panel import Panel
 from didnb.data.rows import Step
 from didnb.declaration import Chapter, Method, View
+from didnb.display.look import publishable
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.errors import DidError, require_choice
 from didnb.notes import Note, counted, show
@@ -123,6 +124,7 @@ class Description(Result):
         )
         return Page("Who is treated when", kind, blocks, headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, kind: str = "rollout") -> Any:
         """The "rollout" of the treatment, or each cohort's mean outcome as "paths"."""
         from didnb.display.paths import cohort_paths
@@ -151,7 +153,18 @@ METHOD = Method(
     name="describe",
     title="the description",
     honours=("covariates", "weights", "cluster", "unbalanced", "comparison", "anticipation"),
-    beside_the_point=("base_period", "estimator", "link", "trim", "level", "inference", "draws", "multiplier", "seed"),
+    beside_the_point=(
+        "window",
+        "base_period",
+        "estimator",
+        "link",
+        "trim",
+        "level",
+        "inference",
+        "draws",
+        "multiplier",
+        "seed",
+    ),
     views={"describe": View("Rollout and sample", step="Design")},
     report=(Chapter("Design and sample", (call("describe"),)),),
     estimates_effect=False,

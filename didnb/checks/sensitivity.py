@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import special
 
 from didnb.arrays import Vector
-from didnb.declaration import EVENT_WINDOW, Chapter, Method, Option, View
+from didnb.declaration import EVENT_WINDOW, Chapter, Finding, Method, Option, View
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, number, percent, signed
 from didnb.display.page import Headline, Page, Picture
 from didnb.errors import DidError, require_choice, require_number
@@ -112,8 +113,8 @@ def _coefficients(study: EventEffects, weights: Vector, widening: float) -> "Coe
 
     if study.pooled_ends:
         raise DidError(
-            "The end points of this event study pool several event times. Estimate it without `min_event` and "
-            "`max_event`."
+            "The end points of this event study pool several event times. Estimate it without `min_event`, "
+            "`max_event` and `window`."
         )
     known = ~np.isnan(study.estimates.value)
     times, reference = study.event_time[known], np.flatnonzero(study.is_reference[known])
@@ -221,6 +222,7 @@ class Sensitivity(Result):
             self.notes,
         )
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The robust interval at each bound, beside the original one."""
         from didnb.display.bounds import robust_intervals
@@ -242,6 +244,20 @@ _OPTIONS = {
     "target": Option("At event time", "average"),
     "bounds": Option("Bounds", "automatic", is_list=True),
 }
+
+
+def _finding(result: Sensitivity) -> Finding:
+    """Below a breakdown value of 1, a violation no worse than one already seen would overturn the sign."""
+    if not trusted(result.notes):
+        return Finding("The standard errors that it starts from are too small here.", "No verdict")
+    if result.original.conf_low <= 0 <= result.original.conf_high:
+        return Finding("The interval includes zero even if trends are parallel.", "No verdict")
+    if result.restriction == "smoothness":
+        return Finding(f"Zero enters when the trend's slope changes by {number(result.breakdown)}.", "No verdict")
+    text = f"Zero enters when trends diverge {number(result.breakdown)} times as fast as they did before adoption."
+    return Finding(text, "Worry" if result.breakdown < 1 else "No worry found")
+
+
 METHOD = Method(
     name="sensitivity",
     title="the sensitivity analysis",
@@ -249,7 +265,9 @@ METHOD = Method(
         "Rambachan and Roth (2023). A more credible approach to parallel trends. Review of Economic Studies 90(5).",
     ),
     needs=("event study",),
-    views={"sensitivity": View("Sensitivity to non-parallel trends", EVENT_WINDOW | _OPTIONS, _recipe)},
+    views={
+        "sensitivity": View("Sensitivity to non-parallel trends", EVENT_WINDOW | _OPTIONS, _recipe, finding=_finding)
+    },
     report=(Chapter("Checks", (*EVENT, call("sensitivity"))),),
     place=40,
 )

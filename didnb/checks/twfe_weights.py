@@ -9,7 +9,8 @@ import pandas as pd
 from didnb.arrays import Frame, Matrix
 from didnb.data.cautions import warn_of_changes
 from didnb.data.panel import Panel
-from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.declaration import PANEL_FIELDS, Chapter, Finding, Method, View
+from didnb.display.look import publishable
 from didnb.display.numbers import number
 from didnb.display.page import Grid, Headline, Page
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
@@ -128,11 +129,17 @@ class TWFEWeights(Result):
         subtitle = Setting(TWFE_NAME, sample_details(self._panel, adjusted=self._adjusted)).subtitle
         return Page("What the regression averages", subtitle, [self._grid(), *self._folded()], headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The weights as a heat map."""
         from didnb.display.heatmap import heat_map
 
         return heat_map(self._grid(), ax)
+
+
+def _finding(result: TWFEWeights) -> Finding:
+    counts = f"{result.negative_count or 'none'} of its {counted(len(result.table), 'effect')}"
+    return Finding(f"The regression puts a negative weight on {counts}.", "Only for TWFE")
 
 
 METHOD = Method(
@@ -144,7 +151,7 @@ METHOD = Method(
     ),
     honours=PANEL_FIELDS,
     inference=REGRESSION_INFERENCE,
-    views={"twfe_weights": View("TWFE weights")},
+    views={"twfe_weights": View("TWFE weights", finding=_finding)},
     report=(Chapter("Checks", (call("twfe_weights"),)),),
     place=100,
 )

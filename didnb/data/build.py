@@ -8,11 +8,13 @@ from didnb.data import limits
 from didnb.data.adoption import read_adoption
 from didnb.data.columns import coded, numbers, sorting
 from didnb.data.covariates import Variable, read_variable
-from didnb.data.frames import as_frame, find_column, labelled, value_labels
+from didnb.data.evaluation import Evaluation, column_or_expression
+from didnb.data.frames import as_frame, find_column, has_column, labelled, value_labels
 from didnb.data.panel import NEVER, Panel
 from didnb.data.rows import Rows, Step
 from didnb.data.sample import Rules
 from didnb.errors import DidError
+from didnb.notes import counted
 from didnb.spec import Spec
 from didnb.spec.formula import parse
 
@@ -120,7 +122,7 @@ def _order(cohort: Index, period: Index | None, outcome: Vector, tie_breaks: lis
 
 def _require_distinct_columns(rows: Rows) -> None:
     used: dict[str, str] = {}
-    for field in DISTINCT:
+    for field in DISTINCT[not has_column(rows.frame, rows.spec.outcome) :]:  # an expression is no column
         if getattr(rows.spec, field) is not None:
             name = str(rows.column(field).name)
             if (first := used.setdefault(name, field)) != field:
@@ -156,7 +158,8 @@ def _clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
 
 
 def _outcome(rows: Rows) -> Vector:
-    outcome = numbers(rows.column("outcome"), "outcome")
+    source = column_or_expression(rows.frame, rows.spec.outcome, "outcome")
+    outcome = _worked_out(rows, source) if isinstance(source, Evaluation) else numbers(source, "outcome")
     kept = rows.kept(outcome)
     if not max(kept.max(), -kept.min()) < 1e100:
         if (infinite := np.abs(kept) >= 1e100).any():
@@ -167,6 +170,20 @@ def _outcome(rows: Rows) -> Vector:
             )
         rows.drop_blank(np.isnan(kept), "outcome")
     return outcome
+
+
+def _worked_out(rows: Rows, expression: Evaluation) -> Vector:
+    """A row with a blank has no outcome. One whose values give no number is refused, since dropping it selects."""
+    values, blank = expression.values(), expression.blank()
+    rows.notes += expression.notes
+    if (undefined := rows.kept(~np.isfinite(values) & ~blank)).any():
+        raise DidError(
+            f"`{rows.spec.outcome}` is infinite or undefined in {counted(int(undefined.sum()), 'row')} "
+            f"({rows.located(undefined)}), as the log of zero or a division by zero is. Transform it another way, or "
+            "leave those rows out with `where`.",
+            "outcome",
+        )
+    return np.where(blank, np.nan, values)
 
 
 def _weights(rows: Rows) -> Vector | None:

@@ -4,6 +4,8 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -19,6 +21,7 @@ SMALL_COHORT = 75  # 95% bands cover about 92% with cohorts of 50, and 94% with 
 FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
 INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
+_quiet = ContextVar("quiet", default=False)
 
 
 def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) -> Iterator[Note]:
@@ -103,9 +106,22 @@ def unused(spec: Spec, fields: Iterable[str], why: str) -> Iterator[Note]:
             yield Note(f"`{name}={value!r}` is not used: {why}.", name)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back the warning about the sample, for a caller that shows the notes or warns once itself.
+
+    A filter of warnings would do so for every thread, and so for the user's cells while a form computes.
+    """
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn_of_changes(notes: Iterable[Note]) -> None:
     """Raise one `DidWarning` for all the notes that changed the sample, at the user's own line."""
-    if changes := [note.text for note in notes if note.changes_sample]:
+    if not _quiet.get() and (changes := [note.text for note in notes if note.changes_sample]):
         level, frame = 1, inspect.currentframe()
         while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("didnb."):
             level, frame = level + 1, frame.f_back

@@ -1,43 +1,23 @@
 """From a formula and its columns to a matrix of covariates."""
 
 import ast
-import operator
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array, hstack
 
-from didnb.arrays import Array, Index, Matrix, Sparse, Vector
+from didnb.arrays import Index, Matrix, Sparse, Vector
 from didnb.data import limits
 from didnb.data.columns import as_floats, coded, is_numeric, numbers
+from didnb.data.evaluation import arithmetic
 from didnb.data.frames import labelled
 from didnb.errors import DidError
 from didnb.notes import show, some
 from didnb.spec.formula import Factor, Formula, position
-
-_FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
-    "I": lambda x: x,
-    "center": lambda x: x - x.mean(),
-    "scale": lambda x: (x - x.mean()) / (x.std() or 1),
-} | {name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-}
 
 
 class Variable(NamedTuple):
@@ -115,7 +95,7 @@ def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[In
         _, values, levels, labels = variables[position(expression)]
     else:
         with np.errstate(all="ignore"):
-            values = _arithmetic(expression, variables)
+            values = arithmetic(expression, partial(_column, variables))
     if not (finite := np.abs(values) < 1e100).all():
         raise DidError(
             f"The covariate `{factor.label}` is infinite or undefined for {whose(np.flatnonzero(~finite))}, as the "
@@ -129,26 +109,13 @@ def _evaluate(factor: Factor, variables: Sequence[Variable], whose: Callable[[In
     return Variable(factor.label, codes.astype(float), names)
 
 
-def _arithmetic(node: ast.expr, variables: Sequence[Variable]) -> Vector:
-    def value(part: ast.expr) -> Array:
-        return _arithmetic(part, variables)
-
-    match node:
-        case ast.Name():
-            name, result, levels, _ = variables[position(node)]
-            if levels is not None:
-                raise DidError(f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates")
-        case ast.Call():
-            result = _FUNCTIONS[ast.unparse(node.func)](value(node.args[0]))
-        case ast.BinOp():
-            result = _OPERATORS[type(node.op)](value(node.left), value(node.right))
-        case ast.UnaryOp():
-            result = _OPERATORS[type(node.op)](value(node.operand))
-        case ast.Compare():
-            result = _OPERATORS[type(node.ops[0])](value(node.left), value(node.comparators[0]))
-        case _:
-            result = np.array(float(ast.unparse(node)))
-    return np.asarray(result, dtype=float)
+def _column(variables: Sequence[Variable], node: ast.expr) -> Vector | None:
+    if not isinstance(node, ast.Name):
+        return None
+    name, values, levels, _ = variables[position(node)]
+    if levels is not None:
+        raise DidError(f"`{name}` is not numeric, so a formula cannot do arithmetic on it.", "covariates")
+    return values
 
 
 def _require_within_limits(formula: Formula, factors: Sequence[Variable], sparse: bool) -> None:

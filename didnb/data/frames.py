@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from didnb.errors import DidError, suggestion
 from didnb.notes import quoted, show
 
 LABELS = "labels"  # in a frame's `attrs`: for some columns, each value's label
+OUTCOME = "outcome"  # in a frame's `attrs`: the column that its study is about
 HARD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 
 
@@ -71,6 +72,10 @@ def find_column(frame: pd.DataFrame, name: str, field: str) -> pd.Series:
     raise DidError(f"The data has no column `{name}`, given as `{field}`.{hint}", field)
 
 
+def has_column(frame: pd.DataFrame, name: str) -> bool:
+    return _folded(name) in map(_folded, frame.columns)
+
+
 def value_labels(frame: pd.DataFrame, column: pd.Series) -> dict[Any, str]:
     labels = frame.attrs.get(LABELS)
     found = labels.get(column.name) if isinstance(labels, dict) else None
@@ -85,6 +90,18 @@ def labelled(values: pd.Index, labels: Mapping[Any, str]) -> pd.Index:
     return names.where(
         ~names.duplicated(keep=False), [f"{name} ({show(v)})" for name, v in zip(names, values.tolist(), strict=True)]
     )
+
+
+def with_settled_labels(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The frame, in which each value of these columns goes by one name whichever rows are then taken."""
+    frame, labels = frame.copy(deep=False), {}
+    for column in (find_column(frame, name, "data") for name in names if has_column(frame, name)):
+        if own := value_labels(frame, column):
+            values = pd.Index(column.dropna().unique())
+            labels[column.name] = dict(zip(values.tolist(), labelled(values, own).tolist(), strict=True))
+    if labels:
+        frame.attrs = frame.attrs | {LABELS: frame.attrs[LABELS] | labels}
+    return frame
 
 
 def _folded(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -11,12 +12,15 @@ import pandas as pd
 
 from didnb.arrays import Array, Index, Mask
 from didnb.data import limits
-from didnb.data.columns import Grouping, coded, sorting
+from didnb.data.columns import Grouping, coded, numbers, sorting
+from didnb.data.evaluation import rows_where
 from didnb.data.frames import find_column, labelled, value_labels, wide_table_hint
 from didnb.data.periods import Periods, read_periods
 from didnb.errors import DidError
 from didnb.notes import NAMED, Note, counted, first_few, show, some
 from didnb.spec import Spec
+
+READ = "Rows read"
 
 
 class Step(NamedTuple):
@@ -43,17 +47,32 @@ class Rows:
 
     @classmethod
     def read(cls, frame: pd.DataFrame, spec: Spec) -> "Rows":
+        if spec.where is None:
+            return cls._read(frame, spec, pd.RangeIndex(1, len(frame) + 1), [])
+        keep, notes = rows_where(frame, spec.where)
+        everyone = len(frame) if spec.unit is None else len(coded(find_column(frame, spec.unit, "unit"), "unit").values)
+        # As if the other rows had never been read: they may repeat units, or hold no periods at all.
+        try:
+            rows = cls._read(frame[keep], spec, pd.Index(np.flatnonzero(keep) + 1), [Step(READ, len(frame), everyone)])
+        except DidError as error:
+            told = [str(error), _kept_by_where(int(keep.sum()), len(keep)), *map(str, notes)]
+            raise DidError(" ".join(told), error.field) from None
+        rows.notes[:0] = [*notes, *hidden_adoptions(frame, spec, keep)]
+        return rows
+
+    @classmethod
+    def _read(cls, frame: pd.DataFrame, spec: Spec, row_names: pd.Index, flow: list[Step]) -> "Rows":
         period, periods = read_periods(find_column(frame, spec.time, "time"))
         if len(periods.times) < 2:
             one = f"`{spec.time}` has fewer than two periods, so there is no before and after."
             raise DidError(one + wide_table_hint(frame), "time")
         if spec.unit is None:
-            unit, names = np.arange(len(frame)), pd.RangeIndex(1, len(frame) + 1)
+            unit, names = np.arange(len(frame)), row_names
         else:
             unit, names = coded(column := find_column(frame, spec.unit, "unit"), "unit")
             names = labelled(names, value_labels(frame, column))
         rows = cls(spec, frame, periods, names, unit, period, notes=list(periods.notes))
-        rows.flow.append(Step("Rows read", len(frame), len(names)))
+        rows.flow += [*flow, Step(f"Where {spec.where}" if flow else READ, len(frame), len(names))]
         rows.drop_blank(rows.unit < 0, "unit")
         rows.drop_blank(rows.period < 0, "time")
         if spec.unit is not None:
@@ -152,7 +171,10 @@ class Rows:
 
     def refusal(self, message: str, field: str | None = None) -> DidError:
         """An error that also says what was dropped on the way, which is often the real cause."""
-        return DidError(" ".join([message, *(note.text for note in self.notes if note.changes_sample)]), field)
+        filtered = [_kept_by_where(self.flow[1].rows, self.flow[0].rows)] if self.spec.where else []
+        return DidError(
+            " ".join([message, *filtered, *(str(note) for note in self.notes if note.changes_sample)]), field
+        )
 
     def require_panel_shape(self) -> None:
         spec, units, periods = self.spec, len(self.names), len(self.periods.times)
@@ -181,3 +203,34 @@ class Rows:
                 f'If the rows are people within `{spec.unit}`, leave `unit` empty and set `cluster="{spec.unit}"`.',
                 "unit",
             )
+
+
+def _kept_by_where(kept: int, read: int) -> str:
+    return f"The condition in `where` keeps {kept:,} of the {read:,} rows."
+
+
+def hidden_adoptions(frame: pd.DataFrame, spec: Spec, keep: Mask) -> Iterator[Note]:
+    """With an indicator, leaving out a unit's first treated period makes it seem to adopt later."""
+    if spec.treatment is None:
+        return
+    field = "unit" if spec.unit else "cluster"
+    try:
+        period = read_periods(find_column(frame, spec.time, "time"))[0]
+        group, names = coded(find_column(frame, getattr(spec, field), field), field)
+        indicator = numbers(find_column(frame, spec.treatment, "treatment"), "treatment")
+    except DidError:  # the rows left out are not part of the panel
+        return
+
+    def first(rows: Mask) -> Array:
+        rows, found = rows & (period >= 0) & (group >= 0), np.full(len(names), np.inf)
+        np.minimum.at(found, group[rows], period[rows])
+        return found
+
+    seeming = first(keep & (indicator == 1))
+    late = (first(indicator == 1) < seeming) & np.isfinite(seeming) & np.isfinite(first(keep & (indicator == 0)))
+    if late.any():
+        text = (
+            f"`where` leaves out the first treated period of {counted(int(late.sum()), field)} ({some(names[late])}), "
+            f"so `{spec.treatment}` dates their adoption too late and their event times are too low. Give `cohort`."
+        )
+        yield Note(text, "where", int(late.sum()), first_few(names[late]), changes_sample=True)

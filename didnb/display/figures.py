@@ -3,7 +3,8 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,18 +24,22 @@ SIZE = (7.6, 4.0)
 
 
 class Spot(NamedTuple):
-    """A point that a form makes clickable."""
+    """A point that shows its `tip` in a form. With a `key`, it can be clicked too."""
 
     key: str
     tip: str
     x: float
     y: float
+    axes: int = 0
 
 
 class Canvas(Figure):
     """A matplotlib figure that needs no backend to be shown."""
 
     spots: Sequence[Spot] = ()
+    # What is laid out for the figure's width, and so must be done again if that changes.
+    key: tuple[Sequence[tuple[Artist, str]], str] = ((), "")
+    fitted_to_width: Sequence[Callable[[], None]] = ()
 
     @property
     def css_width(self) -> int:
@@ -55,10 +60,8 @@ class Canvas(Figure):
 
     def placed_spots(self) -> list[Spot]:
         """The spots in per cent of the image, from its top left. The figure must have been drawn."""
-        if not self.spots:
-            return []
-        to_figure = self.axes[0].transData + self.transFigure.inverted()
-        places = to_figure.transform([(spot.x, spot.y) for spot in self.spots])
+        to_figure = [ax.transData + self.transFigure.inverted() for ax in self.axes]
+        places = [to_figure[spot.axes].transform((spot.x, spot.y)) for spot in self.spots]
         return [spot._replace(x=100 * x, y=100 * (1 - y)) for spot, (x, y) in zip(self.spots, places, strict=True)]
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
@@ -90,6 +93,17 @@ def panels(count: int, columns: int, size: tuple[float, float], **shared: Any) -
     return figure, [styled(ax) for ax in grid[:count]]
 
 
+def one_each(ax: Any, heights: Sequence[float], alone: float) -> list[Axes]:
+    """Axes one above the other, of these heights in inches; or the user's, who gives one or as many as that."""
+    if ax is None:
+        figure = new_canvas((SIZE[0], alone if len(heights) == 1 else 0.7 + sum(heights)))
+        return list(map(styled, figure.subplots(len(heights), squeeze=False, height_ratios=heights).ravel()))
+    axes = [axes_for(one) for one in np.ravel(np.array(ax, dtype=object))]
+    if len(axes) != 1 and len(axes) < len(heights):
+        raise DidError(f"This figure has {len(heights)} parts, so `ax` must be one Axes or at least that many.")
+    return axes
+
+
 def styled(ax: Axes) -> Axes:
     ax.set_facecolor("white")
     for side, spine in ax.spines.items():
@@ -115,11 +129,12 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], footnote: str = "") 
     figure = ax.get_figure()
     if isinstance(figure, Canvas):
         room = figure.get_figwidth() * 15  # characters
+        figure.key, figure.legends = (entries, footnote), []
         if entries:
             fit = len(names) if sum(len(name) + 7 for name in names) < room else int(room // (max(map(len, names)) + 7))
             columns = -(-len(names) // -(-len(names) // max(fit, 1)))
             figure.legend(handles, names, loc="outside upper left", ncols=columns, columnspacing=1.3, **options)
-        if footnote:
+        if footnote or figure.get_supxlabel():
             figure.supxlabel(
                 textwrap.fill(literal(footnote, 600), int(room * 1.1)),
                 x=0.01,
@@ -133,7 +148,17 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], footnote: str = "") 
 
 
 def period_ticks(ax: Axes, at: Vector, labels: Sequence[str], room: int = 90) -> None:
-    """Label as many of the positions as `room` characters hold."""
+    """Label as many of the positions as `room` characters hold, in a figure of the usual width."""
+    if isinstance(figure := ax.get_figure(), Canvas):
+        figure.fitted_to_width = [*figure.fitted_to_width, partial(_ticks_to_fit, ax, at, labels, room)]
+    _ticks(ax, at, labels, room)
+
+
+def _ticks_to_fit(ax: Any, at: Vector, labels: Sequence[str], room: int) -> None:
+    _ticks(ax, at, labels, room * (ax.figure.get_figwidth() - 1) / (SIZE[0] - 1))
+
+
+def _ticks(ax: Axes, at: Vector, labels: Sequence[str], room: float) -> None:
     longest = min(max(map(len, labels)), 20) + 2
     gap = float(np.ptp(at)) * longest / room
     step = 1 if len(at) < 2 else max(int(np.ceil(gap / np.median(np.diff(at)))), 1)

@@ -14,14 +14,23 @@ from didnb.display.numbers import percent
 from didnb.display.palette import BLUE, GREEN, INK, RULE
 
 
-def named_rows(names: Sequence[str], ax: Axes | None, height: float = 0.38) -> tuple[Axes, Index]:
+def named_rows(names: Sequence[str], ax: Axes | None, height: float = 0.38, width: int = 40) -> tuple[Axes, Index]:
     """Axes with a line for each name, from the top down, and the lines' positions."""
     ax, y = axes_for(ax, (7.6, 1.3 + height * len(names))), -np.arange(len(names))
     ax.grid(False)
     ax.grid(axis="x", color=RULE, linewidth=0.6)
-    ax.set_yticks(y, [literal(name, 40) for name in names])
+    ax.set_yticks(y, [literal(name, width) for name in names])
     ax.set_ylim(y[-1] - 0.6, 0.6)
     return ax, y
+
+
+def bars(ax: Axes | None, names: Sequence[str], table: pd.DataFrame, quantity: str) -> Axes:
+    ax, y = named_rows(names, ax)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.hlines(y, table["conf_low"], table["conf_high"], color=BLUE, linewidth=2)
+    ax.plot(table["estimate"].to_numpy(), y, "o", color=BLUE)
+    label(ax, quantity)
+    return ax
 
 
 def forest(
@@ -32,11 +41,7 @@ def forest(
     ax: Axes | None = None,
     truth: float | None = None,
 ) -> Any:
-    ax, y = named_rows(names, ax)
-    ax.axvline(0, color=INK, linewidth=0.8)
-    ax.hlines(y, table["conf_low"], table["conf_high"], color=BLUE, linewidth=2)
-    ax.plot(table["estimate"].to_numpy(), y, "o", color=BLUE)
+    ax = bars(ax, names, table, quantity)
     entries: Entries = [] if truth is None else [(ax.axvline(truth, color=GREEN, linestyle=":"), "Truth")]
-    label(ax, quantity)
     legend(ax, entries, f"Bars are {percent(level)} pointwise intervals.")
     return drawn(ax)

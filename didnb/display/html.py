@@ -11,8 +11,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from didnb.display.latex import heading, is_wordy
+from didnb.display.look import PLAIN, Look
 from didnb.display.numbers import format_for, formatted_table
-from didnb.display.page import Block, Grid, Page, Picture, Table, Text
+from didnb.display.page import Block, Document, Grid, Page, Picture, Table, Text
 from didnb.display.palette import NEGATIVE, POSITIVE, colour_limit
 
 TABLE_ROWS = 200
@@ -43,17 +44,28 @@ def stylesheet() -> Markup:
     return Markup(re.sub(r"\s*([{};])\s*", r"\1", re.sub(r"/\*.*?\*/", "", css, flags=re.DOTALL)).strip())
 
 
+def prepared(page: Page, interactive: bool = False, look: Look = PLAIN) -> dict[str, Any]:
+    """The page with its numbers formatted and its figures drawn, for a template or for Word."""
+    blocks = [_prepared(block, interactive, look) for block in page.blocks]
+    return {
+        "title": page.title,
+        "subtitle": page.subtitle,
+        "headlines": list(page.headlines),
+        "shown": [block for block in blocks if not block.get("folded")],
+        "folded": [block for block in blocks if block.get("folded")],
+        "notes": [note.text for note in page.notes],
+    }
+
+
 def page_html(page: Page, interactive: bool = False, styled: bool = True) -> str:
-    """`interactive` adds the marks by which a form makes cells and points clickable."""
-    blocks = [_prepared(block, interactive) for block in page.blocks]
-    shown = [block for block in blocks if not block.get("folded")]
-    folded = [block for block in blocks if block.get("folded")]
-    style = stylesheet() if styled else ""
-    return (
-        templates()
-        .get_template("page.html")
-        .render(page=page, shown=shown, folded=folded, style=style, interactive=interactive)
-    )
+    """`interactive` adds the marks by which a form gives cells and points hover values, and makes them clickable."""
+    template, style = templates().get_template("page.html"), stylesheet() if styled else ""
+    return template.render(page=prepared(page, interactive), style=style, interactive=interactive)
+
+
+def document_html(document: Document) -> str:
+    template = templates().get_template("report.html")
+    return template.render(document=document, sheet=stylesheet(), style="", interactive=False)
 
 
 def paragraphs_html(text: str) -> str:
@@ -61,7 +73,7 @@ def paragraphs_html(text: str) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width:46em">{paragraphs}</div>'
 
 
-def _prepared(block: Block, interactive: bool) -> dict[str, Any]:
+def _prepared(block: Block, interactive: bool, look: Look) -> dict[str, Any]:
     if isinstance(block, Text):
         return {
             "kind": "text",
@@ -91,17 +103,20 @@ def _prepared(block: Block, interactive: bool) -> dict[str, Any]:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _picture(block, interactive)
+        return _picture(block, interactive, look)
     finally:
         if collecting:
             gc.enable()
 
 
-def _picture(picture: Picture, interactive: bool) -> dict[str, Any]:
-    figure = picture.draw()
+def _picture(picture: Picture, interactive: bool, look: Look) -> dict[str, Any]:
+    from didnb.display.publishing import dressed
+
+    figure = picture.draw() if look == PLAIN else dressed(picture.draw(), look)
     source = "data:image/png;base64," + base64.b64encode(figure.png()).decode()
     spots = figure.placed_spots() if interactive else []
-    return {"kind": "picture", "source": source, "alt": picture.alt, "width": figure.css_width, "spots": spots}
+    size = {"width": figure.css_width, "aspect": round(figure.get_figwidth() / figure.get_figheight(), 3)}
+    return {"kind": "picture", "source": source, "alt": picture.alt, "spots": spots} | size
 
 
 def _tint(value: float, limit: float) -> str:
@@ -135,13 +150,16 @@ def _grid(grid: Grid) -> dict[str, Any]:
                     "tint": _tint(value, limit) if filled and word is None else "",
                     "tip": grid.describe(i, j) if grid.describe and filled else "",
                     "key": f"{i},{j}",
+                    "treated": bool(on),
                 }
             )
         rows.append({"label": label, "detail": grid.row_details[i] if grid.row_details else "", "cells": cells})
     scale = [_tint(limit * step / 4, limit) for step in range(-4, 5)]
     return {
         "kind": "grid",
-        "grid": grid,
+        "columns": list(grid.columns),
+        "details_title": grid.details_title if grid.row_details else "",
+        "caption": grid.caption,
         "rows": rows,
         "scale": scale,
         "low": number(-limit),

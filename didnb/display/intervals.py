@@ -12,9 +12,11 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import blended_transform_factory
 
 from didnb.arrays import Array, Vector
+from didnb.display.figures import Canvas, Spot
 from didnb.display.numbers import format_for, percent
 from didnb.display.palette import AMBER, BLUE, GREEN, INK, MARKERS, MUTED, ORANGE, RULE, SERIES
 
+STRIP = 0.13  # the room for the counts of cohorts, as a share of the plot's height
 Entries = list[tuple[Artist, str]]
 ROLES: dict[str, dict[str, Any]] = {
     "Lead": {"color": ORANGE, "marker": "o", "markerfacecolor": "white"},
@@ -58,7 +60,7 @@ def by_role(ax: Axes, x: Vector, table: pd.DataFrame, roles: Array, room: int = 
     ]
 
 
-def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]]) -> Entries:
+def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]], first: int = 0) -> Entries:
     """Several sets of estimates side by side, each with its pointwise intervals."""
     ax.axhline(0, color=INK, linewidth=0.8)
     positions = np.unique(np.concatenate([x for x, _ in series.values()]))
@@ -66,7 +68,8 @@ def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]]) -> Ent
     scale = float(np.clip(70 / (len(positions) * len(series)), 0.35, 0.85))
     entries: Entries = []
     for i, (name, (x, table)) in enumerate(series.items()):
-        style = {"color": SERIES[i % len(SERIES)], "marker": MARKERS[(i + i // len(SERIES)) % len(MARKERS)]}
+        n = first + i
+        style = {"color": SERIES[n % len(SERIES)], "marker": MARKERS[(n + n // len(SERIES)) % len(MARKERS)]}
         entries.append((whiskers(ax, x + step * (i - (len(series) - 1) / 2), table, scale, bands=False, **style), name))
     return entries
 
@@ -87,7 +90,7 @@ def overall_strip(ax: Axes, start: float, stop: float, estimate: float, low: flo
     ax.fill_between([start, stop], low, high, color=BLUE, alpha=0.09, linewidth=0)
     line = ax.plot([start, stop], [estimate] * 2, color=BLUE, linewidth=1.1, linestyle=(0, (4, 2)))[0]
     handle: Any = (Patch(color=BLUE, alpha=0.09, linewidth=0), line)
-    return [(handle, f"Overall {format_for([estimate, low, high])(estimate)}")]
+    return [(handle, f"Average {format_for([estimate, low, high])(estimate)}")]
 
 
 def truth_marks(ax: Axes, x: Vector, truth: Vector) -> Entries:
@@ -120,11 +123,11 @@ def counts_strip(ax: Axes, x: Vector, counts: Sequence[int] | Array, name: str) 
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
     ax.set_yticks(ticks)
-    ax.set_ylim(low - 0.13 * (high - low), high)
+    ax.set_ylim(low - STRIP * (high - low), high)
     along = blended_transform_factory(ax.transData, ax.transAxes)
     heights = 0.09 * np.asarray(counts) / max(counts)
     edges = np.column_stack([x - 0.42 * spacing(x), x + 0.42 * spacing(x)]).repeat(2, axis=1).ravel()
-    ax.fill(edges, np.outer(heights, [0, 1, 1, 0]).ravel(), color=RULE, linewidth=0, transform=along)
+    ax.fill(edges, np.outer(heights, [0, 1, 1, 0]).ravel(), color=RULE, linewidth=0, transform=along, gid="strip")
     every = -(-len(x) // 36)
     for at, count in zip(x[::every], counts[::every], strict=True):
         ax.text(
@@ -137,5 +140,29 @@ def counts_strip(ax: Axes, x: Vector, counts: Sequence[int] | Array, name: str) 
             fontsize=7.5,
             color=INK,
             in_layout=False,
+            gid="strip",
         )
-    ax.text(-0.008, 0.012, name, transform=ax.transAxes, ha="right", va="bottom", fontsize=7.5, color=MUTED)
+    ax.text(
+        -0.008, 0.012, name, transform=ax.transAxes, ha="right", va="bottom", fontsize=7.5, color=MUTED, gid="strip"
+    )
+
+
+def remove_counts_strip(ax: Axes) -> None:
+    if parts := [part for part in ax.get_children() if part.get_gid() == "strip"]:
+        low, high = ax.get_ylim()
+        ax.set_ylim((low + STRIP * high) / (1 + STRIP), high)
+    for part in parts:
+        part.remove()
+
+
+def hover_values(ax: Axes, x: Vector, names: Sequence[str], table: pd.DataFrame, level: float) -> None:
+    """In a form, each point tells its estimate and interval."""
+    if not isinstance(figure := ax.get_figure(), Canvas):
+        return
+    number, spots = format_for(table["estimate"], table["std_error"]), []
+    for at, name, row in zip(x.tolist(), names, table.itertuples(), strict=True):
+        interval = f" ({percent(level)} interval {number(row.conf_low)} to {number(row.conf_high)})"
+        if not np.isnan(row.estimate):
+            tip = f"{name}: {number(row.estimate)}" + interval * (not np.isnan(row.conf_low))
+            spots.append(Spot("", tip, at, row.estimate, figure.axes.index(ax)))
+    figure.spots = [*figure.spots, *spots]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from didnb.notes import show
 
 Format = Callable[[float], str]
-IN_OUTCOME_UNITS = ("estimate", "std_error", "conf_low", "conf_high", "band_low", "band_high")
+IN_OUTCOME_UNITS = ("estimate", "std_error", "conf_low", "conf_high", "band_low", "band_high", "change")
 MIXED_UNITS = ("treated_mean", "comparison_mean", "difference", "weighted_mean")  # each row has its own
 
 
@@ -77,7 +77,7 @@ def formatted_table(table: pd.DataFrame) -> pd.DataFrame:
             style = number
         elif column.dtype.kind == "f" and name not in ("cohort", "time", "treated", "control", "bound"):
             style = format_for(column)
-        elif column.dtype.kind == "i" and name in ("units", "rows", "comparisons"):
+        elif column.dtype.kind == "i" and name in ("units", "treated_units", "rows", "comparisons"):
             style = "{:,}".format
         columns[name] = ["" if pd.isna(value) else style(value) for value in column.tolist()]
     return pd.DataFrame(columns, dtype=object)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -37,7 +37,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    draw: Callable[[], "Canvas"]
+    draw: Callable[..., "Canvas"]
     alt: str
 
 
@@ -69,3 +69,22 @@ class Page:
     blocks: Sequence[Block]
     headlines: Sequence[Headline] = ()
     notes: Sequence[Note] = ()
+
+
+class Section(NamedTuple):
+    """`pages` are as `html.prepared` leaves them: plain data, with their figures drawn."""
+
+    name: str
+    comment: str
+    pages: Sequence[dict[str, Any]]
+    code: str = ""
+
+    @property
+    def paragraphs(self) -> list[str]:
+        return [part.strip() for part in self.comment.split("\n\n") if part.strip()]
+
+
+class Document(NamedTuple):
+    title: str
+    first: Section
+    sections: Sequence[Section]

@@ -14,6 +14,7 @@ from didnb.display.numbers import signed
 from didnb.errors import DidError, require_number
 from didnb.notes import Note, show, some
 from didnb.results.labels import find_label
+from didnb.spec import Spec, ends
 
 WINDOW_OPTIONS = EVENT_WINDOW | {
     "balance": Option("Balanced through", "no"),
@@ -39,6 +40,18 @@ class Window:
                 "`balance` is the exposure that every cohort must reach, so it cannot be negative.", "balance"
             )
 
+    @classmethod
+    def of(
+        cls,
+        spec: Spec,
+        min_event: float | None = None,
+        max_event: float | None = None,
+        balance: float | None = None,
+        cohorts: Label | Iterable[Label] | None = None,
+    ) -> "Window":
+        """A call's options, with the spec's `window` for an end that it does not give."""
+        return cls(*ends(spec, min_event, max_event), balance, as_labels(cohorts))
+
     def select(self, panel: Panel, cohort: Index, period: Index, estimated: Mask) -> Mask:
         """The cells that are wanted, whether or not they could be `estimated`."""
         event_time = panel.event_time[cohort, period]
@@ -54,8 +67,8 @@ class Window:
         return chosen
 
     def details(self) -> Iterator[str]:
-        ends = (("from", self.min_event), ("to", self.max_event))
-        if words := [f"{word} {signed(end)}" for word, end in ends if end is not None]:
+        both = (("from", self.min_event), ("to", self.max_event))
+        if words := [f"{word} {signed(end)}" for word, end in both if end is not None and np.isfinite(end)]:
             yield f"event times {' '.join(words)}"
         if self.balance is not None:
             yield f"cohorts seen through event time {show(self.balance)}"

@@ -9,6 +9,7 @@ from didnb.data.build import build_panel
 from didnb.data.cautions import shortage
 from didnb.errors import DidError
 from didnb.forms.guess import Columns
+from didnb.forms.preparing.steps import Dates
 from didnb.notes import counted, show
 from didnb.spec import Spec
 
@@ -89,5 +90,26 @@ def dating_question(frame: pd.DataFrame, columns: Columns, spec: Spec) -> Questi
         {
             f"Use {cohort}": {"cohort": cohort, "treatment": None},
             f"Use {indicator}": {"cohort": None, "treatment": indicator},
+        },
+    )
+
+
+def dates_from_dummies(frame: pd.DataFrame, columns: Columns, name: str) -> tuple[str, dict[str, Dates]] | None:
+    """In a panel of several periods, dummies for the treated group and for after amount to one adoption date."""
+    time = columns.guess()["time"]
+    if time is None or (dummies := columns.two_by_two()) is None:
+        return None
+    group, after = dummies
+    shares = frame[after].astype(float).groupby(frame[time]).mean()
+    if not (shares.isin([0, 1]).all() and shares.is_monotonic_increasing):
+        return None
+    first = shares.index[shares == 1].tolist()[0]
+    date = first if isinstance(first, str | int | float) else show(first)
+    return (
+        f"`{group}` seems to mark the treated group, and `{after}` the periods from {show(first)} on.",
+        {
+            f"They adopt in {show(first)}": Dates(
+                group, ((frame[group].dropna().drop_duplicates().sort_values().tolist()[-1], date),), name
+            )
         },
     )

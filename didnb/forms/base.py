@@ -9,20 +9,31 @@ from markupsafe import Markup
 
 from didnb.display.html import stylesheet, templates
 from didnb.errors import DidError
-from didnb.forms.controls import styled
+from didnb.forms.controls import message, styled
+from didnb.forms.view import Shell
 
 STILL = "This is a picture of a form as it first appeared. Run the cell in Jupyter to use it."
 
 
+class Unanswered(DidError):
+    """Nothing is wrong: the form needs a choice that it will not guess."""
+
+
+def told(error: DidError, text: str) -> str:
+    return message(text, "ask" if isinstance(error, Unanswered) else "error")
+
+
 @contextmanager
-def caught(tell: Callable[[DidError], None]) -> Iterator[None]:
+def caught(tell: Callable[[DidError], None], interrupts: bool = True) -> Iterator[None]:
     """An exception in a widget's callback would otherwise go only to the log."""
     try:
         yield
     except DidError as error:
         tell(error)
     except KeyboardInterrupt:
-        tell(DidError("The computation was interrupted. Change a choice, or press Run, to start again."))
+        if not interrupts:
+            raise
+        tell(DidError("The computation was interrupted. Change a choice to start again."))
     except Exception as error:
         tell(
             DidError(
@@ -34,7 +45,7 @@ def caught(tell: Callable[[DidError], None]) -> Iterator[None]:
 
 class Form(widgets.VBox):  # type: ignore[misc]
     def __init__(self, *children: widgets.Widget) -> None:
-        super().__init__(children)
+        super().__init__([Shell(), *children])
         styled(self, "form")
 
     def _still(self) -> tuple[str, str]:

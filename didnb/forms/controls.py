@@ -9,7 +9,7 @@ from markupsafe import escape
 from didnb.display.html import with_code
 from didnb.spec import About
 
-NONE = "(none)"
+NONE, CHOOSE = "(none)", "Choose…"
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -19,7 +19,7 @@ def styled(widget: Any, *classes: str) -> Any:
 
 
 def message(text: str, kind: str = "help") -> str:
-    """Escaped text as help, a "note" or an "error"."""
+    """Escaped text as help, a "note", an "error" or something to "ask"."""
     role = ' role="alert"' if kind == "error" else ""
     prefix = "<strong>Problem:</strong> " if kind == "error" else ""
     return (
@@ -38,7 +38,7 @@ def button(label: str, action: Callable[[], object], primary: bool = False) -> w
 
 
 def dropdown(label: str, options: Sequence[Any] = ()) -> widgets.Dropdown:
-    return styled(widgets.Dropdown(description=label, options=options), "control")
+    return styled(widgets.Dropdown(description=label, options=options, index=0 if options else None), "control")
 
 
 def text_box(label: str, placeholder: str = "") -> widgets.Text:
@@ -47,6 +47,48 @@ def text_box(label: str, placeholder: str = "") -> widgets.Text:
 
 def row(*children: widgets.Widget) -> widgets.Box:
     return styled(widgets.Box(children), "row")
+
+
+def labelled_row(label: str, *children: widgets.Widget) -> widgets.Box:
+    return styled(row(heading(label), *children), "labelled")
+
+
+def pairs(*children: widgets.Widget) -> widgets.Box:
+    """Two to a line, apart from those styled "wide"."""
+    return styled(widgets.Box(children), "pairs")
+
+
+def heading(text: str) -> widgets.HTML:
+    return styled(widgets.HTML(message(text, "section")), "wide")
+
+
+def tick_box(label: str, value: bool = False) -> widgets.Checkbox:
+    return styled(widgets.Checkbox(value, description=label, indent=False), "check")
+
+
+def visible(widget: widgets.Widget, shown: object) -> None:
+    widget.layout.display = None if shown else "none"
+
+
+def named(names: Iterable[str], nothing: str = NONE) -> list[tuple[str, str | None]]:
+    return [(nothing, None), *((name, name) for name in names)]
+
+
+class Hush:
+    """While a form fills its own controls, inside `with hush`, their observers are not called."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+
+    def observe(self, react: Callable[[], None], *controls: widgets.Widget) -> None:
+        for control in controls:
+            control.observe(lambda _: None if self._depth else react(), "value")
 
 
 def set_options(control: widgets.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
@@ -60,10 +102,10 @@ def set_options(control: widgets.Dropdown, options: Sequence[tuple[str, Any]], v
 class Field(widgets.Box):  # type: ignore[misc]
     """One field of a spec. Its help line gives way to the reason when the field does not apply."""
 
-    def __init__(self, about: About, control: widgets.ValueWidget, *extras: widgets.Widget) -> None:
-        self.about, self.control = about, styled(control, "control")
-        self.help, self.messages = widgets.HTML(message(about.help)), widgets.HTML()
-        super().__init__([widgets.VBox([control, *extras]), styled(widgets.VBox([self.help, self.messages]), "beside")])
+    def __init__(self, about: About, control: widgets.ValueWidget) -> None:
+        self.about, self.control = about, control
+        self.help, self.messages = styled(widgets.HTML(message(about.help)), "about"), styled(widgets.HTML(), "said")
+        super().__init__([control, self.help, self.messages])
         styled(self, "field")
 
     def disable(self, reason: str | None) -> None:
@@ -88,8 +130,9 @@ class Prompt(widgets.Box):  # type: ignore[misc]
     def ask(self, text: str, answers: Mapping[str, Any]) -> None:
         self.text.value, self._answers = message(text, "note"), list(answers.values())
         for control, label in zip(self.buttons, [*answers, "", ""], strict=False):
-            control.description, control.layout.display = label, None if label else "none"
-        self.layout.display = None if text else "none"
+            control.description = label
+            visible(control, label)
+        visible(self, text)
 
 
 class Fold(widgets.VBox):  # type: ignore[misc]
@@ -102,6 +145,6 @@ class Fold(widgets.VBox):  # type: ignore[misc]
         styled(self, "fold")
         self.unfold(False)
 
-    def unfold(self, visible: bool = True) -> None:
-        self._body.layout.display = None if visible else "none"
-        self._toggle.description = f"{'▾' if visible else '▸'} {self._title}"
+    def unfold(self, shown: bool = True) -> None:
+        visible(self._body, shown)
+        self._toggle.description = f"{'▾' if shown else '▸'} {self._title}"

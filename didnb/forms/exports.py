@@ -3,38 +3,50 @@
 import base64
 import gzip
 import io
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from didnb.analysis.recipes import expression, preamble
+from didnb.analysis.recipes import expression, preamble, script
 from didnb.analysis.report import contents
 from didnb.data.reading.exact import exact_copy
+from didnb.display.look import Look
 from didnb.errors import DidError
-from didnb.forms.session import Session
+from didnb.forms.dataset import Dataset
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
 from didnb.spec import Spec
 from didnb.spec.calls import Recipe
+from didnb.spec.code import comments, outcome_expression
+from didnb.spec.expression import as_term, parse_expression
 
+TABLES = {"CSV": "csv", "Excel": "xlsx", "LaTeX": "tex"}
+FIGURES = {"PNG": "png", "SVG": "svg", "PDF": "pdf"}
+# Takes a file's name, and a function that reads the controls and returns the work of making the file.
+Send = Callable[[str, Callable[[], Callable[[], bytes]]], None]
 EMBEDDED_ROWS = 300_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _cell(value: Any) -> Any:
+    return value if pd.isna(value) is True or isinstance(value, int | float | str) else show(value)
+
+
+def csv_file(table: pd.DataFrame) -> bytes:
+    def guarded(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS) else value
+
+    return str(table.map(_cell).map(guarded).rename(columns=guarded).to_csv(index=False)).encode("utf-8-sig")
 
 
 def table_file(result: Any, suffix: str) -> bytes:
     """Text that a spreadsheet would run as a formula stays text."""
     if suffix == "tex":
         return str(result.to_latex()).encode()
-
-    def cell(value: Any) -> Any:
-        if pd.isna(value) or isinstance(value, int | float):
-            return value
-        text = value if isinstance(value, str) else show(value)
-        return "'" + text if suffix == "csv" and text.lstrip(" ").startswith(FORMULA_STARTS) else text
-
-    table = result.table.map(cell)
     if suffix == "csv":
-        return str(table.to_csv(index=False)).encode("utf-8-sig")
+        return csv_file(result.table)
+    table = result.table.map(_cell)
     buffer, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
     with pd.ExcelWriter(buffer, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
         table.to_excel(book, sheet_name="Table", index=False)
@@ -43,37 +55,45 @@ def table_file(result: Any, suffix: str) -> bytes:
     return buffer.getvalue()
 
 
-def figure_file(result: Any, suffix: str) -> bytes:
+def figure_file(result: Any, suffix: str, look: Look) -> bytes:
     buffer = io.BytesIO()
-    result.plot().savefig(buffer, format=suffix, dpi=300)
+    result.plot(**look.chosen()).savefig(buffer, format=suffix, dpi=300)
     return buffer.getvalue()
 
 
-def notebook_file(session: Session, spec: Spec, chosen: Recipe) -> bytes:
-    """The report's steps and the chosen result, a cell each. It carries the columns used, so it runs anywhere."""
+def code_in(language: str, data: Dataset, spec: Spec, recipes: Sequence[Recipe]) -> str:
+    if language == "python":
+        return script(data.code, spec, recipes)
+    # Without the data, a column called "deaths / 1000" would be taken for an expression.
+    is_column = outcome_expression(spec) and not outcome_expression(spec, data.frame.columns)
+    code = spec.replace(outcome=as_term(spec.outcome)).to_code(language) if is_column else spec.to_code(language)
+    remark = ["This starts from the data as prepared: download it with “Prepared data”."] * bool(data.steps)
+    return "\n".join([*comments("#" if language == "r" else "*", remark), code])
+
+
+def notebook_file(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> bytes:
+    """The report's steps and the further results, a cell each. It carries the columns used, so it runs anywhere."""
     cells = [
         ("markdown", "# Difference-in-differences analysis\n\nMade with the didnb workbench. Run the cells in order.")
     ]
-    cells.append(("code", preamble(_data_code(session, spec), spec, fitted=True)))
-    sections = contents(spec, len(session.runner.data))
-    if not any(chosen in recipes for recipes in sections.values()):
-        sections["Also"] = [chosen]
-    for name, recipes in sections.items():
-        cells.append(("markdown", f"## {name}"))
+    cells.append(("code", preamble(_data_code(data, spec, further), spec, fitted=True)))
+    for name, recipes in contents(spec, len(data.frame), further).items():
+        cells += [("markdown", f"## {name}")] * bool(recipes)
         for recipe in recipes:
             try:
-                session.result(spec, recipe)
+                data.result(spec, recipe)
             except DidError:
                 continue
             cells.append(("code", expression(recipe)))
     return notebook_bytes(cells)
 
 
-def _data_code(session: Session, spec: Spec) -> str:
-    data = session.runner.data
-    if session.source.kind == "example" or len(data) > EMBEDDED_ROWS:
-        return session.source.code
-    packed = base64.b64encode(gzip.compress(exact_copy(data, spec), mtime=0)).decode()
+def _data_code(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> str:
+    if (data.source.kind == "example" and not data.attached) or len(data.frame) > EMBEDDED_ROWS:
+        return data.code
+    splits = [by for recipe in further for option, by in recipe[0].options if option == "by"]
+    also = [name for by in splits for name in ([by] if by in data.frame else parse_expression(by, "by").columns)]
+    packed = base64.b64encode(gzip.compress(exact_copy(data.frame, spec, also), mtime=0)).decode()
     lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))
     opening = "import base64\n\n# The columns used, as compressed CSV.\n"
     return f"{opening}packed = (\n{lines})\ndata = did.read(base64.b64decode(packed))"

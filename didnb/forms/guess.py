@@ -2,26 +2,36 @@
 
 import re
 from functools import cached_property
+from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from didnb.data import limits
-from didnb.data.columns import Coded, Grouping, coded, is_numeric, numbers
+from didnb.data.columns import Coded, Grouping, coded, is_numeric, numbers, sorting
+from didnb.data.frames import OUTCOME
 from didnb.data.periods import read_periods
 from didnb.errors import DidError
+from didnb.notes import show
 from didnb.spec import Spec
+from didnb.spec.expression import as_term
 
 HINTS = {
     "time": r"year|yr|time|period|date|quarter|qtr|month|wave|week|\bt\b|jahr|ann[eé]e|a[nñ]o",
     "unit": r"id\b|unit|state|county|firm|country|city|fips|person|school|\bst\b|code",
     "cohort": r"first|cohort|adopt|start|gvar|\bg\b|treat|reform|law|year|yr|date",
     "treatment": r"post|treat|\bd\b|policy|law|reform|adopt",
-    "outcome": r"outcome|\by\b|^l[n ]|^log|\bln\b|rate|emp|wage|earn|sales",
+    "outcome": r"\b(outcome|y|dep|depvar|dv|dependent|response)\b",
+    # Far more often adjusted for, or weighted by, than explained.
+    "covariate": r"\b(l|ln|log)?(pop|population|weights?|wt|w|age|educ|education|x\d*|xt)\b",
+    "after": r"after|post|\bt\b|time|period|wave",
+    "group": r"treat|group|exposed|eligible|program|\bd\b",
     "weights": r"weight|wt|\bw\b|pop",
     "cluster": r"cluster|state|region|group|school",
 }
 SAMPLE = 200_000
+FEW_LEVELS = 12
 
 
 class Columns:
@@ -38,7 +48,7 @@ class Columns:
                 continue
 
     def _hinted(self, name: str, field: str) -> bool:
-        return re.search(HINTS[field], re.sub(r"[._]", " ", name.casefold())) is not None
+        return re.search(HINTS[field], re.sub(r"[._]|(?<=[a-z])(?=[A-Z])", " ", name).casefold()) is not None
 
     def _count(self, name: str) -> int:
         return len(self.coded[name].values)
@@ -85,25 +95,70 @@ class Columns:
             return [name for name in self.discrete if self._count(name) <= limits.PERIODS]
         return [name for name in self.discrete if self._count(name) > 1]
 
-    def guess(self) -> dict[str, str | None]:
+    def guess(self) -> dict[str, Any]:
         unit, time = self._unit_and_time()
         cohort, treatment = self.timing(unit, time)
-        outcomes = [name for name in self.plausible("outcome") if name not in (unit, time, cohort, treatment)]
-        # An outcome varies within units, and is most often a measurement.
-        outcomes.sort(
-            key=lambda name: (
-                bool(unit and self._constant(name, unit)),
-                name in self.discrete,
-                not self._hinted(name, "outcome"),
-            )
-        )
-        return {
-            "outcome": next(iter(outcomes), None),
+        found: dict[str, Any] = {
             "unit": unit,
             "time": time,
             "cohort": cohort,
             "treatment": None if cohort else treatment,
         }
+        two_periods = time is not None and self._count(time) == 2
+        if (two_periods or not (cohort or treatment)) and (dummies := self.two_by_two()):
+            group, after = dummies
+            # With `after` as the period, the treated group adopts in period 1 and the other never.
+            textbook = {"time": after, "cohort": group, "treatment": None, "never": 0}
+            if unit is None or not self._constant(group, unit):
+                found |= textbook | {"unit": None}
+            elif two_periods and not treatment:
+                found |= textbook
+        return {"outcome": self._outcome(found["unit"], [*found.values(), time, cohort, treatment])} | found
+
+    def looks_long(self) -> bool:
+        """Whether the rows already seem to be units in periods."""
+        found = self.guess()
+        dated = found["time"] is not None and self._hinted(found["time"], "time")
+        return dated and any(found[name] for name in ("unit", "cohort", "treatment"))
+
+    def _outcome(self, unit: str | None, taken: list[Any]) -> str | None:
+        """A column that is marked as the outcome, or the only one that could be. A wrong guess is worse than none."""
+        others = [name for name in self.plausible("outcome") if name not in taken]
+        if self.frame.attrs.get(OUTCOME) in others:
+            return str(self.frame.attrs[OUTCOME])
+        varying = [name for name in others if not (unit and self._constant(name, unit))]
+        likely = [name for name in varying if not self._hinted(name, "covariate")]
+        marked = [name for name in varying if self._hinted(name, "outcome")]
+        exact = [name for name in marked if name.casefold() in ("y", "outcome")]
+        measured = [name for name in likely if self._count(name) > 2]
+        return next((names[0] for names in (exact, marked, varying, likely, measured) if len(names) == 1), None)
+
+    def two_by_two(self) -> tuple[str, str] | None:
+        """The dummies for the treated group and for after, known by their names or by a column of their product."""
+        names = [name for name in self.plausible("treatment") if self._count(name) == 2][:12]
+        on = {name: numbers(self.frame[name], "treatment") == 1 for name in names}
+        scores = {}
+        for group, after in permutations(names, 2):
+            crossed = len(np.unique(2 * on[group] + on[after])) == 4
+            product = any((on[name] == on[group] & on[after]).all() for name in names)
+            if crossed and self._hinted(after, "after") and (product or self._hinted(group, "group")):
+                scores[group, after] = 2 * product + self._hinted(group, "group") - self._hinted(group, "after")
+        return max(scores, key=scores.__getitem__, default=None)
+
+    def values(self, name: str) -> list[Any]:
+        """A column's distinct values, in order."""
+        values = self.coded[name].values
+        return list(values[sorting(values)].tolist())
+
+    def splits(self) -> list[tuple[str, str]]:
+        """Ways to make subgroups, as wording and `by`: a column with few values, or a number at its median."""
+        found = [(name, name) for name in self.coded if 2 <= self._count(name) <= FEW_LEVELS]
+        for name in self.numeric:
+            if self._count(name) > FEW_LEVELS and np.isfinite(middle := self.frame[name].astype(float).median()):
+                found.append(
+                    (f"{name}, above or below {show(float(middle))}", f"{as_term(name)} > {show(float(middle))}")
+                )
+        return found
 
     def timing(self, unit: str | None, time: str | None) -> tuple[str | None, str | None]:
         """The likeliest cohort column and the likeliest indicator of treatment."""

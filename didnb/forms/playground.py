@@ -6,6 +6,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from didnb.data.cautions import quietly
 from didnb.display.figures import Canvas
 from didnb.display.html import page_html
 from didnb.display.page import Page, Picture, Text
@@ -13,7 +14,7 @@ from didnb.errors import DidError
 from didnb.forms.base import Form, caught
 from didnb.forms.controls import message, styled
 from didnb.forms.view import View
-from didnb.results.result import Result, page_of, quietly
+from didnb.results.result import Result, page_of
 
 
 def playground(draw: Callable[..., Any], /, **controls: Sequence[Any]) -> "Playground":

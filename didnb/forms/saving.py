@@ -6,77 +6,95 @@ import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from didnb import files
 from didnb.errors import DidError
+from didnb.forms.log import NUMBERS, Entry
+from didnb.forms.preparing.steps import Step, step_from_json, step_to_json
 from didnb.forms.sources import Source
+from didnb.results.aggregation import OVERALL
 from didnb.spec import Spec
 
-FORMAT = 1
+FORMAT = 2
 KIND = "didnb workbench"
-
-
-class Trial(NamedTuple):
-    """A spec's overall effect, if that was computed, and a fingerprint of the data that gave it."""
-
-    estimate: float | None = None
-    std_error: float | None = None
-    data: str = ""
 
 
 @dataclass
 class State:
+    cell: str = ""  # which cell of which notebook made the workbench
     spec: Spec | None = None
+    unchosen: list[str] = field(default_factory=list)  # what the form may still choose or ask about
     started_from: Spec | None = None  # the spec that `workbench` was called with
+    started_on: Source | None = None  # and the data
     source: Source | None = None
+    steps: tuple[Step, ...] = ()
     step: str = ""
     choices: dict[str, Any] = field(default_factory=dict)
-    tried: dict[Spec, Trial] = field(default_factory=dict)
+    tried: list[Entry] = field(default_factory=list)
 
     def to_json(self) -> str:
-        def plain(spec: Spec | None) -> Any:
-            return spec and json.loads(spec.to_json())
-
-        tried = [{"spec": plain(spec), **trial._asdict()} for spec, trial in self.tried.items()]
-        values = {"format": FORMAT, "kind": KIND, "spec": plain(self.spec), "started_from": plain(self.started_from)}
-        values |= {
-            "source": self.source and dataclasses.asdict(self.source),
-            "step": self.step,
-            "choices": self.choices,
-            "tried": tried,
-        }
+        values = {"format": FORMAT, "kind": KIND, **_plain(self), "tried": list(map(_plain, self.tried))}
         return json.dumps(values, indent=2, ensure_ascii=False)
 
     @classmethod
     def from_json(cls, content: bytes) -> "State":
-        def spec(values: Any) -> Spec:
-            return Spec.from_json(json.dumps(values))
-
         try:
             values = json.loads(content)
             json.dumps(values, ensure_ascii=False).encode()  # half of a character could not be shown, or saved again
-            if isinstance(values.get("format"), int) and values["format"] > FORMAT:
+            found, kind = values.pop("format"), values.pop("kind", None)
+            if isinstance(found, int) and found > FORMAT:
                 raise DidError("it was written by a newer didnb")
-            if (values["format"], values.get("kind")) != (FORMAT, KIND):
+            if found not in (1, FORMAT) or kind != KIND:
                 raise DidError("it is not a workbench's file")
-            tried = {spec(entry.pop("spec")): Trial(**entry) for entry in values["tried"]}
-            if not all(number is None or math.isfinite(number) for trial in tried.values() for number in trial[:2]):
-                raise ValueError
-            specs = (values[name] and spec(values[name]) for name in ("spec", "started_from"))
-            source = values["source"] and Source(**values["source"])
-            return cls(
-                next(specs) or None,
-                next(specs) or None,
-                source or None,
-                str(values["step"]),
-                dict(values["choices"]),
-                tried,
+            # Format 1 logged the average over cohorts, and had only some of the fields.
+            earlier = {"averages": OVERALL["cohort"]} if found == 1 else {}
+            tried = [_entry(earlier | entry) for entry in values.pop("tried")]
+            state: State = _checked(
+                cls(**_revived(values), tried=tried), cell=str, unchosen=list, step=str, choices=dict
             )
+            return state
         except DidError:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise DidError("it is damaged") from None
+
+
+def _plain(holder: State | Entry) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Spec):
+            return json.loads(value.to_json())
+        return dataclasses.asdict(value) if isinstance(value, Source) else value
+
+    return {name: plain(value) for name, value in vars(holder).items()} | {
+        "steps": list(map(step_to_json, holder.steps))
+    }
+
+
+def _revived(values: dict[str, Any]) -> dict[str, Any]:
+    def revived(name: str, value: Any) -> Any:
+        if name in ("spec", "started_from"):
+            return None if value is None else Spec.from_json(json.dumps(value))
+        if name in ("source", "started_on"):
+            return None if value is None else Source(**value)
+        if name == "steps":
+            return tuple(map(step_from_json, value))
+        return tuple(map(str, value)) if name == "splits" else list(map(str, value)) if name == "unchosen" else value
+
+    return {name: revived(name, value) for name, value in values.items()}
+
+
+def _checked(holder: Any, **kinds: type) -> Any:
+    if not all(isinstance(getattr(holder, name), kind) for name, kind in kinds.items()):
+        raise TypeError
+    return holder
+
+
+def _entry(values: dict[str, Any]) -> Entry:
+    entry: Entry = _checked(Entry(**_revived(values)), spec=Spec, data=str, name=str, averages=str, trusted=bool)
+    if not all(getattr(entry, name) is None or math.isfinite(getattr(entry, name)) for name in NUMBERS):
+        raise ValueError
+    return entry
 
 
 class SaveFile:
@@ -107,8 +125,8 @@ class SaveFile:
     def _stop(self, what: str) -> None:
         self._off_limits = True
         self.problem = (
-            f"{self.path.name} {what}. It is left as it is, and changes here are not saved. Move it, or give `save` "
-            "another name, and run the cell again."
+            f"{self.path.name} {what}. It is left as it is, and changes here are not saved. Press Save to keep "
+            "them under another name."
         )
 
     def write(self, state: State) -> None:

@@ -1,112 +1,76 @@
-"""The data, results and record of specs that the workbench's steps share. It knows no widget."""
+"""What the workbench's steps share: the data, the log, and the state that outlives the form. It knows no widget."""
 
 import dataclasses
 import math
-from collections import OrderedDict
-from collections.abc import Collection, Sequence
-from typing import Any
+import os
+from pathlib import Path
 
-import pandas as pd
-
-from didnb.analysis.catalogue import methods
-from didnb.analysis.recipes import Runner
-from didnb.analysis.report import Report, build_report
-from didnb.arrays import Frame
-from didnb.checks.compare import Comparison, compare
-from didnb.display.html import page_html
+from didnb import files
 from didnb.errors import DidError
-from didnb.forms.saving import State, Trial
-from didnb.forms.sources import Source, snapshot
-from didnb.results.result import page_of
+from didnb.forms import memory
+from didnb.forms.base import Unanswered
+from didnb.forms.dataset import Dataset
+from didnb.forms.log import NUMBERS, Entry, record
+from didnb.forms.saving import SaveFile, State
+from didnb.forms.sources import Source
+from didnb.notes import trusted
+from didnb.results.aggregation import average_name
+from didnb.results.event_study import EventStudy
 from didnb.spec import Spec
-from didnb.spec.calls import FIT, Recipe
-from didnb.spec.code import chosen_fields, literal
 
-LIVE_ROWS = 250_000  # with more, the user says when to run
-PAGES = 30
+DEFAULT_FILE = Path("analysis.json")
 
 
 class Session:
-    def __init__(self, state: State) -> None:
+    """Starts from the `save` file, or from what the same cell made before. An edit to the call outranks both."""
+
+    def __init__(self, given: Source | None, spec: Spec | None, save: str | os.PathLike[str] | None) -> None:
+        self.data: Dataset | None = None
+        self.file = None if save is None else SaveFile(save)
+        earlier = memory.kept(cell := memory.this_cell())
+        if isinstance(earlier, Path):
+            found = SaveFile(earlier)
+            earlier = found.state
+            if self.file is None or self.file.problem:
+                self.file = found
+        state = self.file.state if self.file and self.file.state != State() else earlier or State()
+        edited = given is not None and not given.is_same(state.started_on)
+        if edited and given and not given.is_same(state.source):
+            if save is None:  # other data, so another analysis
+                self.file, state = None, State(tried=state.tried)
+            state.source = given
+        if spec is not None and spec != state.started_from:
+            state.spec, state.started_from, state.unchosen = spec, spec, []
+        state.cell, state.started_on, state.source = cell, given or state.started_on, state.source or given
         self.state = state
-        self._runner: Runner | None = None
-        self._fingerprint = ""
-        self._pages: OrderedDict[object, str] = OrderedDict()
 
-    def load(self, data: Frame, source: Source) -> pd.DataFrame:
-        frame, self._fingerprint = snapshot(data)
-        if source == Source("example", "castle"):  # a derived column, which stored fingerprints do not cover
-            self._fingerprint = snapshot(frame.drop(columns="law_year"))[1]
-        self._runner, self.state.source = Runner(frame), source
-        self._pages.clear()
-        return frame
+    def require_data(self) -> Dataset:
+        if self.data is None:
+            raise Unanswered("Choose some data first, under Data.")
+        return self.data
 
-    @property
-    def has_data(self) -> bool:
-        return self._runner is not None
+    def use(self, data: Dataset) -> None:
+        self.data, self.state.source, self.state.steps = data, data.source, data.steps
 
-    @property
-    def runner(self) -> Runner:
-        if self._runner is None:
-            raise DidError("Choose some data first, under Data.")
-        return self._runner
+    def viewed(self, spec: Spec, study: EventStudy | None = None, split: str | None = None) -> None:
+        """Seeing any estimate of a spec puts it in the log. `study` has its headline."""
+        data = self.require_data()
+        entry = Entry(spec, data.fingerprint, data.source, data.steps, splits=(split,) if split else ())
+        if study is not None:
+            numbers = {name: value for name in NUMBERS if math.isfinite(value := getattr(study.overall, name))}
+            entry = dataclasses.replace(entry, averages=average_name(study), trusted=trusted(study.notes), **numbers)
+        record(self.state.tried, entry)
 
-    @property
-    def columns(self) -> list[str]:
-        return list(self.runner.data.columns) if self.has_data else []
+    def store(self) -> None:
+        if self.file is not None:
+            self.file.write(self.state)
+        memory.keep(self.state, self.file.path if self.file and not self.file.problem else None)
 
-    @property
-    def source(self) -> Source:
-        return self.state.source or Source("frame")
-
-    def must_ask(self, spec: Spec, recipe: Recipe) -> bool:
-        """Whether this needs a long computation, which should wait for the Run button."""
-        return len(self.runner.data) > LIVE_ROWS and self.runner.cached(spec, recipe[:1]) is None
-
-    def result(self, spec: Spec, recipe: Recipe) -> Any:
-        """Run a recipe. Seeing any estimate counts as trying the spec."""
-        result = self.runner.run(spec, recipe)
-        if methods()[recipe[0].name].method.estimates_effect:
-            self.state.tried.setdefault(spec, Trial(data=self._fingerprint))
-            if fit := self.runner.cached(spec, FIT):
-                numbers = (
-                    None if math.isnan(value) else value for value in (fit.overall.estimate, fit.overall.std_error)
-                )
-                self.state.tried[spec] = Trial(next(numbers), next(numbers), self._fingerprint)
-        return result
-
-    def html(self, spec: Spec, recipe: Recipe, beside: Collection[str] = ()) -> str:
-        """The result's display, without the notes on the fields `beside` it, which show them."""
-        result, key = self.result(spec, recipe), (spec, recipe, tuple(beside))
-        if key not in self._pages:
-            page = page_of(result)
-            page = dataclasses.replace(page, notes=[note for note in page.notes if note.field not in beside])
-            self._pages[key] = page_html(page, interactive=recipe[-1].name in ("att_gt", "bacon"), styled=False)
-            if len(self._pages) > PAGES:
-                self._pages.popitem(last=False)
-        return self._pages[key]
-
-    def tried_table(self) -> pd.DataFrame:
-        """Each spec tried, by how it differs from the first."""
-        specs, rows = list(self.state.tried), []
-        for number, (spec, trial) in enumerate(self.state.tried.items(), 1):
-            shown = (
-                chosen_fields(spec)
-                if number == 1
-                else {
-                    name: value for name, value in dataclasses.asdict(spec).items() if value != getattr(specs[0], name)
-                }
-            )
-            text = "as 1, but " * (number > 1) + ", ".join(f"{name}={literal(value)}" for name, value in shown.items())
-            rows.append((number, text + " (on other data)" * (trial.data != self._fingerprint), *trial[:2]))
-        return pd.DataFrame(rows, columns=["number", "spec", "estimate", "std_error"]).astype(
-            {"estimate": float, "std_error": float}
-        )
-
-    def comparison(self, numbers: Sequence[int]) -> Comparison:
-        specs = list(self.state.tried)
-        return compare({f"Spec {number}": self.result(specs[number - 1], FIT) for number in numbers})
-
-    def report(self, spec: Spec) -> Report:
-        self.result(spec, FIT)
-        return build_report(self.runner, spec, self.source.code, self.tried_table())
+    def save_anew(self) -> None:
+        """From now on, save to a file that was not there before."""
+        content = self.state.to_json().encode(errors="replace")
+        path = files.free_name(DEFAULT_FILE, content)
+        if not (files.write_new(path, content) or files.holds(path, content)):
+            raise DidError(f"{path} was made by something else just now. Press Save again.")
+        self.file = SaveFile(path)
+        self.store()

@@ -65,12 +65,12 @@ class Source:
         return cls("frame", next((name for name, value in notebook_frames().items() if value is data), ""))
 
     @classmethod
-    def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "Source":
+    def uploaded(cls, name: str, content: bytes) -> "Source":
         """Keep a copy beside the notebook, where code and a restarted kernel can read it."""
         safe = re.sub(r'[\x00-\x1f<>:"|?*/\\]', "_", name).strip(". ")[-80:] or "data"
         files.make_folder(UPLOADS)
         files.write_new(path := files.free_name(UPLOADS / safe, content), content)
-        return cls("file", path.as_posix(), options)
+        return cls("file", path.as_posix())
 
     def load(self) -> tuple[Frame, list[str]]:
         """The data, and any doubts about how it was read."""
@@ -86,11 +86,17 @@ class Source:
 
     @property
     def code(self) -> str:
-        if self.kind == "frame":
-            return OWN_FRAME if self.name in ("", "data") else f"data = {self.name}"
-        if self.kind == "example":
-            return f"data = did.datasets.{self.name}()"
-        return f"data = did.{call('read', self.name, **self.options).written()}"
+        return OWN_FRAME if self.kind == "frame" and self.name in ("", "data") else f"data = {self.expression}"
+
+    @property
+    def expression(self) -> str:
+        if self.kind == "file":
+            return f"did.{call('read', self.name, **self.options).written()}"
+        return self.name if self.kind == "frame" else f"did.datasets.{self.name}()"
+
+    def is_same(self, other: "Source | None") -> bool:
+        """The same data, however it is read."""
+        return other is not None and (self.kind, self.name) == (other.kind, other.name)
 
     @property
     def title(self) -> str:

@@ -6,14 +6,15 @@ import ipywidgets as widgets
 
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
+from didnb.data.cautions import quietly
 from didnb.display.html import page_html
 from didnb.errors import DidError, require_choice
-from didnb.forms.base import Form, caught
-from didnb.forms.controls import Fold, code_html, message
-from didnb.forms.fields import ASSUMPTIONS, DESIGN, SpecFieldSet
+from didnb.forms.base import Form, Unanswered, caught, told
+from didnb.forms.controls import Fold, code_html
+from didnb.forms.fields import ASSUMPTIONS, ROLES, SpecFieldSet
 from didnb.forms.sources import snapshot
 from didnb.forms.view import View
-from didnb.results.result import Result, page_of, quietly
+from didnb.results.result import Result, page_of
 from didnb.spec import FIELDS, Spec
 from didnb.spec.code import assignment, chosen_fields
 
@@ -30,7 +31,7 @@ def spec_form(
     `fields` names those to put in view; the rest are folded away. `show` is a method, or any function of
     (data, spec), whose result is displayed after each change.
     """
-    return SpecForm(data, spec, (*DESIGN, *ASSUMPTIONS) if fields is None else fields, show)
+    return SpecForm(data, spec, (*ROLES, *ASSUMPTIONS) if fields is None else fields, show)
 
 
 class SpecForm(Form):
@@ -47,10 +48,16 @@ class SpecForm(Form):
             widgets.HTML(),
             widgets.HTML(),
         )
-        self._fields.load(self._data, spec)
+        self._fields.look_at(self._data)
+        if spec is None:
+            self._fields.guess()
+        else:
+            self._fields.restore(spec)
+        self._fields.fields["covariates"].control.show_text()
         rest = self._fields.column([name for name in FIELDS if name not in self._shown])
         folds = Fold("Other choices", self._fields.all_columns, rest), Fold("The spec as code", self._code)
-        super().__init__(self._fields.advice, self._fields.column(self._shown), *folds, self._status, self._view)
+        advice = self._fields.questions, self._fields.preselections
+        super().__init__(*advice, self._fields.column(self._shown), *folds, self._status, self._view)
         self._refresh()
 
     @property
@@ -72,10 +79,8 @@ class SpecForm(Form):
 
     def _failed(self, error: DidError) -> None:
         self._fields.tell(error)
-        self._status.value, self._view.outdated = (
-            message(self._fields.worded(error), "error") * (error.field not in self._shown),
-            True,
-        )
+        unsaid = error.field not in self._shown or isinstance(error, Unanswered)
+        self._status.value, self._view.outdated = told(error, self._fields.worded(error)) * unsaid, True
 
     def _still(self) -> tuple[str, str]:
         return "" if self.spec is None else assignment(chosen_fields(self.spec)), self._view.html

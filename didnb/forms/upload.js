@@ -4,7 +4,8 @@ const PIECE = 2 * 1024 * 1024;
 function render({ model, el }) {
   const label = el.appendChild(document.createElement("label"));
   label.className = "didnb-upload";
-  label.textContent = `Upload a file (up to ${model.get("megabytes")} MB)`;
+  label.textContent = model.get("label");
+  label.title = `Up to ${model.get("megabytes")} MB`;
   const input = label.appendChild(document.createElement("input"));
   input.type = "file";
   input.addEventListener("change", async () => {

@@ -1,4 +1,4 @@
-"""The widgets that need a little JavaScript: a clickable display, the clipboard, downloads and uploads."""
+"""The widgets that need a little JavaScript: keys, a clickable display, chips, the clipboard and files."""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -14,12 +14,22 @@ def _source(name: str) -> str:
     return files("didnb.forms").joinpath(name).read_text(encoding="utf-8")
 
 
+class Shell(anywidget.AnyWidget):
+    """Unseen, it brings a form its styles and keeps the form's keys from the notebook."""
+
+    _esm = _source("shell.js")
+    _css = str(stylesheet()) + _source("forms.css") + _source("workbench.css")
+
+
 class View(anywidget.AnyWidget):
-    """HTML that didnb wrote. A click, or Enter, on an element with `data-key` calls `picked(key)`."""
+    """HTML that didnb wrote. A click, or Enter, on an element with `data-key` calls `picked(key)`.
+
+    `detail` floats beside the `selected` element. Closing it calls `picked("")`.
+    """
 
     _esm = _source("view.js")
-    _css = str(stylesheet()) + _source("forms.css")
     html = traitlets.Unicode("").tag(sync=True)
+    detail = traitlets.Unicode("").tag(sync=True)
     outdated = traitlets.Bool(False).tag(sync=True)
     selected = traitlets.Unicode("").tag(sync=True)
 
@@ -28,13 +38,26 @@ class View(anywidget.AnyWidget):
         self.picked = picked
         self.on_msg(self._received)
 
-    def reveal(self) -> None:
-        """Scroll to this view if it is below the window."""
-        self.send({})
-
     def _received(self, _: object, content: dict[str, Any], __: object) -> None:
         if self.picked is not None:
             self.picked(str(content.get("key")))
+
+
+class Chips(anywidget.AnyWidget):
+    """`items` are (text, whether it is a category or None). A click calls `pressed("remove" or "toggle", position)`."""
+
+    _esm = _source("chips.js")
+    items: traitlets.List[Any] = traitlets.List().tag(sync=True)
+
+    def __init__(self, pressed: Callable[[str, int], None]) -> None:
+        super().__init__()
+        self._pressed = pressed
+        self.on_msg(self._received)
+
+    def _received(self, _: object, content: dict[str, Any], __: object) -> None:
+        # The second half of a double click would otherwise remove the next chip.
+        if [text for text, _ in self.items[content["at"] :][:1]] == [content["text"]]:
+            self._pressed(content["action"], content["at"])
 
 
 class Copy(anywidget.AnyWidget):
@@ -53,10 +76,11 @@ class Upload(anywidget.AnyWidget):
     """Calls `received(name, content)`, with no content if the file is too large. Nothing is kept in widget state."""
 
     _esm = _source("upload.js")
+    label = traitlets.Unicode().tag(sync=True)
     megabytes = traitlets.Int(200).tag(sync=True)
 
-    def __init__(self, received: Callable[[str, bytes | None], None]) -> None:
-        super().__init__()
+    def __init__(self, label: str, received: Callable[[str, bytes | None], None]) -> None:
+        super().__init__(label=label)
         self._done, self._content = received, bytearray()
         self.on_msg(self._piece)
 

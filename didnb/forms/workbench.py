@@ -1,38 +1,35 @@
 """The workbench: the steps of an analysis, in order."""
 
 import os
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
 from IPython.core.getipython import get_ipython
 
-from didnb.analysis.catalogue import menu
 from didnb.analysis.recipes import script
 from didnb.arrays import Frame
 from didnb.display.html import page_html
 from didnb.errors import DidError
-from didnb.forms.base import Form, caught
-from didnb.forms.controls import Fold, button, code_html, message, row, styled
-from didnb.forms.data_step import DataStep
-from didnb.forms.export_step import ExportStep
-from didnb.forms.fields import ADVANCED, ASSUMPTIONS, DESIGN, MORE_DESIGN, SpecFieldSet
-from didnb.forms.saving import SaveFile, State
+from didnb.forms.base import Form, Unanswered, caught
+from didnb.forms.controls import Fold, code_html, message, styled
 from didnb.forms.session import Session
 from didnb.forms.sources import Source
-from didnb.forms.view import Copy
-from didnb.forms.viewer import Viewer
-from didnb.progress import reporting_to
+from didnb.forms.tabs.steps import Steps
+from didnb.forms.tabs.viewer import Viewer
+from didnb.forms.top_bar import TopBar
+from didnb.forms.worker import Task, Worker
+from didnb.notes import counted
+from didnb.results.event_study import EventStudy
 from didnb.results.result import Result, page_of
-from didnb.spec import FIELDS, Spec
-from didnb.spec.calls import EVENT, Recipe
-from didnb.spec.code import columns_used
+from didnb.spec import Spec
+from didnb.spec.calls import EVENT
 
-STEPS = ("Data", "Design", "Assumptions", "Results", "Checks", "Export")
-FIELDS_ON = {"Design": (DESIGN, MORE_DESIGN), "Assumptions": (ASSUMPTIONS, ADVANCED)}  # in view, and folded away
-BAR_AFTER = 0.3  # seconds
+LARGE = "The data is large, so nothing is computed until you press Run."
+STOPPED = "Stopped. Press Run to compute this."
 
 
 def workbench(
@@ -47,80 +44,36 @@ def workbench(
 
 
 class Workbench(Form):
-    """Only the step in view is computed. `.spec`, `.data`, `.result` and `.code` are what it shows."""
+    """Computes the headline and the step in view. `.spec`, `.data`, `.result` and `.code` are what it shows."""
 
     def __init__(self, data: Frame | None, spec: Spec | None, save: str | os.PathLike[str] | None) -> None:
         if spec is not None and not isinstance(spec, Spec):
             raise DidError(f"`spec` must be a Spec, not {type(spec).__name__}.")
-        self._file = None if save is None else SaveFile(save)
-        state = State() if self._file is None else self._file.state
-        if spec is not None and spec != state.started_from:  # an edit to the call outranks what was saved
-            state.spec = state.started_from = spec
-        self._session, self._starting = Session(state), True
+        is_path = isinstance(data, str | os.PathLike)
+        given = None if data is None else Source("file", str(data)) if is_path else Source.of(data)
+        self._session = Session(given, spec, save)
+        self._starting, self._waiting = True, False
+        self._study: EventStudy | None = None  # behind the headline on screen
         self._result: Result | None = None
-        self._assemble()
-        for step, viewer in self._viewers.items():
-            viewer.restore(state.choices.get(step))
-        if isinstance(data, str | os.PathLike):
-            same = state.source is not None and (state.source.kind, state.source.name) == ("file", str(data))
-            self._data_step.use(self._session.source if same else Source("file", str(data)))
-        elif data is not None:
-            self._load(data, Source.of(data))
-        elif state.source is not None and state.source.name:
-            self._data_step.use(state.source)
-        step = state.step if state.step in STEPS else "Design" if state.spec is None else "Results"
-        self._go(step if self._session.has_data else "Data")
+        self._worker = Worker(self._progress, self._finished)
+        self._top = TopBar(partial(self._refresh, asked=True), self._worker.stop, self._save_anew)
+        self._steps, self._listing = Steps(self._session, self._refresh, self._download), widgets.HTML()
+        super().__init__(self._top, self._steps, Fold("Python for what is on screen", self._listing))
+        styled(self, "workbench")
+        self._steps.start(None if is_path or given is None or not given.is_same(self._session.state.source) else data)
         self._starting = False
-        self._refresh()
-
-    def _assemble(self) -> None:
-        fields = self._fields = SpecFieldSet(self._refresh)
-        entries = {step: menu(step) for step in ("Design", "Results", "Checks")}
-        entries["Assumptions"] = {"event": entries["Results"]["event"]._replace(options={})}
-        self._viewers = {
-            step: Viewer(views, self._refresh, FIELDS_ON.get(step, [()])[0]) for step, views in entries.items()
-        }
-        self._data_step = DataStep(self._load, lambda: self._go("Design"))
-        self._export = ExportStep(self._session, self._require_spec, self._recipe_of, self._restore, self._working)
-        self._folds = {
-            "Design": Fold("Weights, clusters and other columns", fields.column(MORE_DESIGN), fields.all_columns),
-            "Assumptions": Fold("Advanced choices", fields.column(ADVANCED)),
-        }
-        pages = {
-            step: widgets.VBox([fields.column(FIELDS_ON[step][0]), fold, self._viewers[step]])
-            for step, fold in self._folds.items()
-        }
-        pages["Design"].children = (fields.advice, *pages["Design"].children)
-        pages = {"Data": self._data_step, **self._viewers, **pages, "Export": self._export}
-        self._tabs = styled(
-            widgets.Tab([pages[step] for step in STEPS], titles=[f"{i}. {step}" for i, step in enumerate(STEPS, 1)]),
-            "steps",
-        )
-        self._tabs.observe(lambda _: self._refresh(), "selected_index")
-        self._status, self._saving, self._listing, self._copy = (
-            styled(widgets.HTML(), "status"),
-            widgets.HTML(),
-            widgets.HTML(),
-            Copy(),
-        )
-        self._run = button("Run", lambda: self._refresh(asked=True), primary=True)
-        self._bar = widgets.FloatProgress(min=0, max=1, description="Working", layout={"visibility": "hidden"})
-        super().__init__(
-            styled(row(self._status, self._bar, self._run, self._copy), "top"),
-            self._saving,
-            self._tabs,
-            Fold("Python for what is on screen", self._listing),
-        )
+        with self._worker.at_once():  # so that the next cell can use `.result`
+            self._refresh()
 
     @property
     def spec(self) -> Spec | None:
         """The form's current value, or None while its choices do not make a spec."""
-        return self._fields.spec if self._session.has_data else self._session.state.spec
+        return self._steps.fields.spec if self._session.data else self._session.state.spec
 
     @property
     def data(self) -> pd.DataFrame | None:
-        """A copy of the data in use."""
-        return self._session.runner.data.copy() if self._session.has_data else None
+        """A copy of the data in use, as it was prepared."""
+        return self._session.data.frame.copy() if self._session.data else None
 
     @property
     def result(self) -> Result | None:
@@ -130,8 +83,10 @@ class Workbench(Form):
     @property
     def code(self) -> str:
         """The Python for what is on screen."""
-        shown = self._export if self._step == "Export" else self._viewers.get(self._step)
-        return script(self._session.source.code, self._require_spec(), [] if shown is None else shown.recipes())
+        data, spec, recipes = self._session.require_data(), self._steps.require_spec(), []
+        with suppress(Unanswered):
+            recipes = self._steps.current.recipes(data, spec)
+        return script(data.code, spec, recipes or [EVENT], headline=self._study is not None)
 
     def to_cell(self) -> None:
         """Write `.code` into a new cell below."""
@@ -140,120 +95,108 @@ class Workbench(Form):
             raise DidError("`to_cell` needs a running notebook. `.code` has the same text.")
         shell.set_next_input(self.code.rstrip(), replace=False)
 
-    @property
-    def _step(self) -> str:
-        return STEPS[self._tabs.selected_index or 0]
-
-    def _go(self, step: str) -> None:
-        self._tabs.selected_index = STEPS.index(step)
-
-    def _require_spec(self) -> Spec:
-        if not self._session.has_data:
-            raise DidError("Choose some data first, under Data.")
-        return self._fields.require_spec()
-
-    def _recipe_of(self, name: str) -> Recipe:
-        return next(viewer for viewer in self._viewers.values() if name in viewer.entries).recipe(name)
-
-    def _load(self, data: Frame, source: Source) -> None:
-        state, first = self._session.state, not self._session.has_data
-        frame = self._session.load(data, source)
-        # New data keeps the spec if it has the spec's columns.
-        fits = state.spec is not None and (first or set(columns_used(state.spec)) <= set(frame.columns))
-        self._fields.load(frame, state.spec if fits else None)
-        self._data_step.show(frame, source)
-        self._export.comparison.html = ""
-        for viewer in self._viewers.values():
-            viewer.clear()
-        self._refresh()
-
-    def _restore(self, spec: Spec) -> None:
-        self._fields.restore(spec)
-        self._refresh()
-
-    @contextmanager
-    def _working(self, failed: Callable[[DidError], None]) -> Iterator[None]:
-        started = shown = time.monotonic()
-
-        def progress(_: str, done: float) -> None:
-            nonlocal shown
-            if (now := time.monotonic()) - started > BAR_AFTER and now - shown > 0.1:
-                shown, self._bar.value, self._bar.layout.visibility = now, done, "visible"
-
-        with caught(failed), reporting_to(progress):
-            yield
-        self._bar.value, self._bar.layout.visibility = 0, "hidden"
-        self._save()
+    def close(self) -> None:
+        if worker := getattr(self, "_worker", None):
+            worker.close()
+        super().close()
 
     def _refresh(self, asked: bool = False) -> None:
+        """The headline comes first, so that the log has it before any step is drawn."""
         if self._starting:
             return
-        self._result, self._run.layout.display = None, "none"
-        self._status.value = message(self._summary())
-        self._data_step.list_frames()
-        with self._working(self._failed):
-            if self._step == "Export":
-                self._export.refresh()
-            elif self._step != "Data":
-                self._draw(self._viewers[self._step], asked)
-        self._copy.text = ""
+        self._result, self._study, self._waiting = None, None, False
+        self._steps.outdate()
+        self._top.outdate()
+        self._store()
+        data, spec = self._session.data, self.spec
+        if data is None or spec is None:
+            self._top.show_nothing(self._steps.what_is_lacking(), self._sample())
+        elif data.must_ask(spec, EVENT) and not asked:
+            self._waiting = True
+            self._top.show_nothing(LARGE, self._sample())
+        else:
+            work = partial(data.result, spec, EVENT)
+            self._worker.start([Task(work, partial(self._headed, asked), partial(self._headless, asked))])
+            return
+        self._draw(asked)
+
+    def _headed(self, asked: bool, study: EventStudy) -> None:
+        self._study = study
+        self._top.show(study, self._sample())
+        self._session.viewed(self._steps.require_spec(), study)
+        self._draw(asked)
+
+    def _headless(self, asked: bool, error: DidError) -> None:
+        self._top.show_nothing(f"No headline. {self._steps.where_is(error)}", self._sample())
+        self._draw(asked, error)
+
+    def _draw(self, asked: bool, no_headline: DidError | None = None) -> None:
+        tab, tasks = self._steps.current, []
+        self._steps.tell(no_headline, self._study)
+        with caught(self._steps.failed):
+            if not asked and self._steps.is_slow():
+                self._waiting = True
+                tab.put_aside(message(LARGE, "ask"))
+            elif work := self._steps.computation():
+                tasks = [Task(work, self._drawn, self._steps.failed)]
+        self._worker.start(tasks)
+
+    def _drawn(self, computed: Any) -> None:
+        tab = self._steps.current
+        tab.show(computed)
+        self._result = shown if isinstance(shown := getattr(tab, "shown", None), Result) else None
+        if isinstance(tab, Viewer) and self._result is not None:
+            self._steps.seen(tab, self._result)
+
+    def _progress(self, task: str, fraction: float) -> None:
+        styled(self, "busy")
+        self._top.progress(task, fraction)
+
+    def _finished(self, stopped: bool) -> None:
+        if stopped and self._study is None:
+            self._top.show_nothing(STOPPED, self._sample())
+        if stopped and (tab := self._steps.current).view.outdated:
+            tab.put_aside(message(STOPPED, "ask"))
+            self._waiting = True
+        self._top.rest(self._waiting or (stopped and self._study is None))
+        self._store()
+        self.remove_class("didnb-busy")
+
+    def _download(self, name: str, prepare: Callable[[], Callable[[], bytes]]) -> None:
+        """Make a file and hand it to the browser."""
+        tab = self._steps.current
+
+        def failed(error: DidError) -> None:
+            tab.sent.value = message(self._steps.fields.worded(error), "error")
+
+        def done(content: bytes) -> None:
+            self._top.copy.download(name, content)
+            tab.sent.value = message(f"Sent `{name}` to your browser's downloads.")
+
+        tab.sent.value = message(f"Making `{name}`…")
+        with caught(failed):
+            self._worker.add(Task(prepare(), done, failed))
+
+    def _sample(self) -> str:
+        data = self._session.data
+        return "" if data is None else f"{data.source.title}, {counted(len(data.frame), 'row')}"
+
+    def _store(self) -> None:
+        code = ""
         with suppress(DidError):
-            self._copy.text = self.code
-        self._listing.value = code_html(self._copy.text)
+            code = self.code
+        self._top.copy.text, self._listing.value = code, code_html(code)
+        self._steps.note_choices()
+        self._session.store()
+        self._top.show_saving(self._session.file)
 
-    def _draw(self, viewer: Viewer, asked: bool) -> None:
-        spec, recipe = self._require_spec(), viewer.recipe()
-        if self._session.runner.cached(spec, recipe[:1]) is None:
-            viewer.view.outdated = viewer.detail.outdated = True
-        if self._session.must_ask(spec, recipe):
-            if not asked:
-                self._fields.tell(None)
-                self._run.layout.display = None
-                viewer.put_aside("The data is large, so nothing is computed until you press Run.", "note")
-                return
-            self._bar.layout.visibility = "visible"
-        self._result = viewer.draw(self._session, spec)
-        self._fields.tell(None, viewer.shown.notes)
-        if self._step in ("Results", "Checks"):
-            self._export.which.value = viewer.which.value
-
-    def _failed(self, error: DidError) -> None:
-        """Put the error beside its field, and say where that is if it is out of sight."""
-        self._fields.tell(error)
-        home = next((step for step, groups in FIELDS_ON.items() if any(error.field in group for group in groups)), None)
-        text = self._fields.worded(error)
-        if home and error.field:
-            if error.field in FIELDS_ON[home][1]:
-                self._folds[home].unfold()
-            label = FIELDS[error.field].label
-            text = f"See the message beside “{label}”" if home == self._step else f"{text} See “{label}” under {home}."
-        if "interrupted" in text:
-            self._run.layout.display = None
-        if viewer := self._viewers.get(self._step):
-            viewer.put_aside(text, "error")
-
-    def _summary(self) -> str:
-        if not self._session.has_data:
-            return "No data yet."
-        outcome = "" if self.spec is None else f" · effect on `{self.spec.outcome}`"
-        return f"{self._session.source.title} · {len(self._session.runner.data):,} rows{outcome}"
-
-    def _save(self) -> None:
-        state = self._session.state
-        if self._session.has_data:
-            state.spec, state.step = self.spec or state.spec, self._step
-        state.choices = {step: viewer.choices for step, viewer in self._viewers.items()}
-        if self._file is not None:
-            self._file.write(state)
-            self._saving.value = message(self._file.problem or "", "error")
+    def _save_anew(self) -> None:
+        with caught(lambda error: setattr(self._top.problem, "value", message(str(error), "error"))):
+            self._session.save_anew()
+            self._top.show_saving(self._session.file)
 
     def _still(self) -> tuple[str, str]:
-        try:
-            spec = self._require_spec()
-            code = script(self._session.source.code, spec, [EVENT])
-        except DidError:
+        if (data := self._session.data) is None or self.spec is None:
             return "", ""
-        with suppress(DidError):
-            if not self._session.must_ask(spec, EVENT):
-                return code, page_html(page_of(self._session.runner.run(spec, EVENT)), styled=False)
-        return code, ""
+        picture = "" if self._study is None else page_html(page_of(self._study), styled=False)
+        return script(data.code, self.spec, [EVENT]), picture

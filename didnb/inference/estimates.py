@@ -163,6 +163,9 @@ class Estimate:
         return f"Estimate({', '.join(f'{name}={value:.4g}' for name, value in dataclasses.asdict(self).items())})"
 
 
+NO_ESTIMATE = Estimate(*[np.nan] * 5)
+
+
 def critical_draw(draws: Array, level: float) -> Array:
     """The draw, along the last axis, that a statistic must pass for its p-value to be 1 − `level` or less."""
     rank = math.ceil(round(level * (draws.shape[-1] + 1), 6)) - 1

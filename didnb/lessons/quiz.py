@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from didnb.data.cautions import quietly
 from didnb.display.html import paragraphs_html
 from didnb.errors import DidError, require_choice
 from didnb.lessons.source import find_lesson
-from didnb.results.result import quietly
 
 TOLERANCE = 0.005  # so that three significant digits are enough
 

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from didnb.data.cautions import quietly
 from didnb.display.numbers import number, p_equals
 from didnb.errors import DidError
 from didnb.lessons.quiz import worked_out
 from didnb.lessons.source import Lesson
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
-from didnb.results.result import quietly
 from didnb.spec import Spec
 from didnb.spec.code import assignment, chosen_fields
 

@@ -11,7 +11,7 @@ from didnb.data.cautions import unused, warn_of_changes
 from didnb.declaration import PANEL_FIELDS, Compared, Method, View
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
 from didnb.estimation.pooling import Cells, pooled_study
-from didnb.estimation.window import WINDOW_OPTIONS, Window, as_labels
+from didnb.estimation.window import WINDOW_OPTIONS, Window
 from didnb.inference.regression import Regression
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
@@ -37,8 +37,8 @@ def sun_abraham(
     `min_event`, `max_event`, `balance` and `cohorts` choose the cells to average, as in `att_gt(...).aggregate`. The
     regression is the same.
     """
-    window = Window(min_event, max_event, balance, as_labels(cohorts))
-    panel = build_panel(data, resolve(spec, changes))
+    spec = resolve(spec, changes)
+    window, panel = Window.of(spec, min_event, max_event, balance, cohorts), build_panel(data, spec)
     notes, model = regression_notes(panel, METHOD.unused(panel.spec)), FixedEffects(panel)
     if panel.spec.comparison == "not_yet":
         notes += unused(
@@ -80,7 +80,7 @@ METHOD = Method(
         "Sun and Abraham (2021). Estimating dynamic treatment effects in event studies with heterogeneous treatment "
         "effects. Journal of Econometrics 225(2).",
     ),
-    honours=(*PANEL_FIELDS, "comparison", "anticipation"),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window"),
     inference=REGRESSION_INFERENCE,
     views={"sun_abraham": View("Sun-Abraham", WINDOW_OPTIONS)},
     compared=Compared(3, "Sun-Abraham", (call("sun_abraham"),), (call("sun_abraham"),)),

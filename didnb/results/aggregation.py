@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Vector
+from didnb.display.look import publishable
 from didnb.display.page import Block, Headline, Page, Picture
 from didnb.errors import DidError
 from didnb.inference.estimates import Estimate, Estimates
@@ -29,11 +30,11 @@ TITLES = {
     "event": "Event study of {}",
 }
 OVERALL = {
-    "simple": "Overall effect, over treated unit-periods",
-    "cohort": "Overall effect, over treated units",
-    "calendar": "Overall effect, over periods",
+    "simple": "Average over treated unit-periods",
+    "cohort": "Average over cohorts",
+    "calendar": "Average over periods",
     "cumulative": "Total effect",
-    "event": "Overall effect, over event times",
+    "event": "Average over event times",
     "combination": "Weighted sum",
 }
 
@@ -117,13 +118,16 @@ class Aggregation(Result):
         return Page(self._title, self._effects.setting.subtitle, blocks, self._headlines(), self.notes)
 
     def _headlines(self) -> list[Headline]:
-        return effect_headline(
-            self._effects.overall_name or OVERALL[self.kind], self.overall, self.spec.level, self.notes
-        )
+        return effect_headline(self._average_name, self.overall, self.spec.level, self.notes)
+
+    @property
+    def _average_name(self) -> str:
+        return self._effects.overall_name or OVERALL.get(self.kind, "Coefficient")
 
     def _truth(self, data: Frame) -> Vector:
         return true_averages(data, self.spec, self._effects.weights, self._effects.keys)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
         """Draw the estimates. `truth` is data from `simulate`, whose true effects are drawn beside them."""
         from didnb.display import figures, intervals
@@ -138,9 +142,9 @@ class Aggregation(Result):
             )
         if truth is not None:
             entries += intervals.truth_marks(ax, x, self._truth(truth))
-        figures.period_ticks(
-            ax, x, list(map(show, self._effects.keys.iloc[:, 0])) if self._effects.keys.shape[1] else ["Overall"]
-        )
+        names = list(map(show, self._effects.keys.iloc[:, 0])) if self._effects.keys.shape[1] else ["Average"]
+        intervals.hover_values(ax, x, names, table, self.spec.level)
+        figures.period_ticks(ax, x, names)
         ax.set_xlim(-0.5, len(x) - 0.5)
         axis = {"cohort": "Cohort", "calendar": "Period", "cumulative": "Period"}.get(self.kind, "")
         figures.label(
@@ -155,3 +159,8 @@ class Aggregation(Result):
 def effects_of(result: Aggregation) -> Effects:
     """It is a function so that users do not see it."""
     return result._effects  # noqa: SLF001
+
+
+def average_name(result: Aggregation) -> str:
+    """What its `.overall` is called in displays."""
+    return result._average_name  # noqa: SLF001

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from didnb.arrays import Index
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Block, Page, Picture, Table, Text
 from didnb.inference.estimates import Estimates, sparse_identity
@@ -86,6 +87,7 @@ class Composition(Result):
         blocks: list[Block] = [Picture(self.plot, self.explain()), Text(self.explain()), table]
         return Page(f"What changes from event time {start} to {end}", self._subtitle, blocks, notes=self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The three terms and their total."""
         from didnb.display.forest import forest

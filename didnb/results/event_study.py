@@ -1,6 +1,6 @@
 """`EventStudy`: effects by time since adoption, whichever method estimated them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
@@ -9,22 +9,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from didnb.arrays import Frame, Index, Mask, Vector
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Page, Picture
 from didnb.errors import require_number
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise
 from didnb.inference.wald import Wald, wald
-from didnb.results.aggregation import Aggregation, Effects, effects_of
+from didnb.results.aggregation import OVERALL, Aggregation, Effects, effects_of
 from didnb.results.composition import Composition, split_change
 from didnb.results.labels import find_label, whole_if_possible
 from didnb.results.outside import outside_estimates
 from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
-from didnb.results.wording import Setting, effect_sentence
+from didnb.results.wording import Setting, effect_sentence, headline_name
 from didnb.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from didnb.display.intervals import Entries
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,10 +51,13 @@ class EventEffects(Effects):
     def axis(self) -> str:
         return f"Event time ({'periods' if self.setting.counts_periods else 'time'} since adoption)"
 
-    def test_leads(self, spec: Spec, min_event: float | None) -> Wald:
+    def leads(self, spec: Spec, min_event: float | None) -> Mask:
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         leads = (self.event_time < -spec.anticipation) & (self.event_time >= earliest)
-        leads &= ~self.is_reference & ~np.isnan(self.estimates.value)
+        return np.asarray(leads & ~self.is_reference & ~np.isnan(self.estimates.value))
+
+    def test_leads(self, spec: Spec, min_event: float | None) -> Wald:
+        leads = self.leads(spec, min_event)
         return wald(self.estimates.take(leads), self.trend[leads])
 
 
@@ -100,7 +106,14 @@ class EventStudy(Aggregation):
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         effects = self._effects
         test, bias = effects.test_leads(self.spec, min_event), float(effects.overall_weights @ effects.trend)
-        return pretest_of(self, test, bias, effects.setting, effects.estimates.df)
+        leads = ("event-study leads", effects.event_time[effects.leads(self.spec, min_event)])
+        return pretest_of(self, test, (self._average_name, bias), effects.setting, leads, effects.estimates.df)
+
+    @property
+    def _average_name(self) -> str:
+        averaged = self._effects.event_time[self._effects.overall_weights > 0]
+        name = headline_name(averaged) if len(averaged) else OVERALL["event"]
+        return self._effects.overall_name or name + ", ends pooled" * self._effects.pooled_ends
 
     def composition(self, e1: float, e2: float) -> Composition:
         """Split the change from event time `e1` to `e2` into dynamics and changes in which cohorts are averaged."""
@@ -140,29 +153,53 @@ class EventStudy(Aggregation):
         picture = Picture(self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}")
         return Page(self._title, self._effects.setting.subtitle, [picture, *self._folded()], headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
         """Draw the event study. `truth` is data from `simulate`, whose true effects are drawn beside it."""
         from didnb.display import figures, intervals
 
-        ax, x, overall = figures.axes_for(ax), self._effects.event_time, self.overall
-        entries = intervals.by_role(
-            ax, x, self._table, intervals.roles_of(x, self._effects.is_reference, self.spec.anticipation)
-        )
-        entries += intervals.bar_key(self.spec.level)
-        margin = 0.6 * intervals.spacing(x)
-        start = intervals.adoption_line(ax, x, 0)
-        entries += intervals.overall_strip(
-            ax, start, x[-1] + margin, overall.estimate, overall.conf_low, overall.conf_high
-        )
-        if truth is not None:
-            entries += intervals.truth_marks(ax, x, self._truth(truth))
+        ax = figures.axes_for(ax)
+        entries = draw_study(self, ax, None if truth is None else self._truth(truth))
         if self._effects.cohorts is not None:
-            intervals.counts_strip(ax, x, self._effects.cohorts, "Cohorts")
-        figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
-        ax.set_xlim(x[0] - margin, x[-1] + margin)
+            intervals.counts_strip(ax, self._effects.event_time, self._effects.cohorts, "Cohorts")
         figures.label(ax, self._effects.axis, f"Effect on {self.spec.outcome}")
         figures.legend(ax, entries, self._effects.base)
         return figures.drawn(ax)
+
+
+def draw_study(study: EventStudy, ax: "Axes", truth: Vector | None = None, room: int = 110) -> "Entries":
+    """The points, bars and average, without labels. Returns the entries of their key."""
+    from didnb.display import figures, intervals
+
+    effects, table, spec, overall = event_effects_of(study), study.table, study.spec, study.overall
+    x, times = effects.event_time, list(map(signed, effects.event_time.tolist()))
+    roles = intervals.roles_of(x, effects.is_reference, spec.anticipation)
+    entries = intervals.by_role(ax, x, table, roles, room=room // 3) + intervals.bar_key(spec.level)
+    margin, start = 0.6 * intervals.spacing(x), intervals.adoption_line(ax, x, 0)
+    entries += intervals.overall_strip(ax, start, x[-1] + margin, overall.estimate, overall.conf_low, overall.conf_high)
+    if truth is not None:
+        entries += intervals.truth_marks(ax, x, truth)
+    names = [
+        f"Event time {time}" + ", the reference" * bool(base)
+        for time, base in zip(times, effects.is_reference, strict=True)
+    ]
+    intervals.hover_values(ax, x, names, table, spec.level)
+    figures.period_ticks(ax, x, times, room=room)
+    ax.set_xlim(x[0] - margin, x[-1] + margin)
+    return entries
+
+
+def overlay(ax: "Axes", studies: Mapping[str, EventStudy], first: int = 0) -> "Entries":
+    """Several studies on one Axes, in the colours and markers from number `first` on."""
+    from didnb.display import figures, intervals
+
+    effects = [event_effects_of(study) for study in studies.values()]
+    series = {name: (event_effects_of(study).event_time, study.table) for name, study in studies.items()}
+    entries, x = intervals.overlaid(ax, series, first), np.unique(np.concatenate([one.event_time for one in effects]))
+    intervals.adoption_line(ax, x, 0)
+    figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
+    figures.label(ax, effects[0].axis, f"Effect on {next(iter(studies.values())).spec.outcome}")
+    return entries
 
 
 def event_effects_of(study: EventStudy) -> EventEffects:

@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import special
 
 from didnb.arrays import Vector
+from didnb.display.look import publishable
 from didnb.display.numbers import number, p_equals
 from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.inference.wald import Wald
 from didnb.notes import Note, trusted
 from didnb.results.result import Result
-from didnb.results.wording import Setting
+from didnb.results.wording import Setting, event_times_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ class Pretest(Result):
     says why; the numbers are then those of the event study's leads, or NaN if that test fails too.
 
     `detectable_trend` is the slope, per unit of event time, of a linear difference in trends that the test would detect
-    only half the time, and `bias` is what that trend would add to the overall effect (Roth 2022).
+    only half the time, and `bias` is what that trend would add to the result's `.overall` (Roth 2022).
     """
 
     statistic: float
@@ -45,6 +46,8 @@ class Pretest(Result):
     _per: str = "a period"
     _denominator_df: int | None = None
     _null: Vector | None = None
+    _leads: str = "leads"  # which were tested
+    _average: str = "average"  # that `bias` is of
 
     def _tabulate(self) -> pd.DataFrame:
         columns = ("statistic", "df", "p_value", "detectable_trend", "bias", "reason")
@@ -62,10 +65,12 @@ class Pretest(Result):
         instead = (
             f"The cells' leads cannot be tested jointly: {self.reason}. The event study's leads are tested instead. "
         )
-        finding = (instead if self.reason else "") + verdict("The leads are", self.p_value, self.spec.level, self.notes)
+        finding = (instead if self.reason else "") + verdict(
+            f"The {self._leads} are", self.p_value, self.spec.level, self.notes
+        )
         if math.isinf(self.detectable_trend):
             return [finding, "In this design the test cannot detect a linear difference in trends at all."]
-        bias = "" if math.isnan(self.bias) else f", and would bias the overall effect by {number(self.bias)}"
+        bias = "" if math.isnan(self.bias) else f", and would bias the {self._average} by {number(self.bias)}"
         return [
             finding,
             f"A linear difference in trends of {number(self.detectable_trend)} {self._per} would be detected only "
@@ -83,6 +88,7 @@ class Pretest(Result):
             self.notes,
         )
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The statistic against the distribution that it has if trends are parallel."""
         from didnb.display.distributions import null_distribution
@@ -99,8 +105,19 @@ class Pretest(Result):
         return np.asarray(df * special.fdtri(df, self._denominator_df, chances))
 
 
-def pretest_of(result: Result, test: Wald, bias_per_slope: float, setting: Setting, df: int | None = None) -> Pretest:
-    """A test of a result's leads. `df` is that of its intervals, where they use t."""
+def pretest_of(
+    result: Result,
+    test: Wald,
+    bias: tuple[str, float],
+    setting: Setting,
+    leads: tuple[str, Vector],
+    df: int | None = None,
+) -> Pretest:
+    """A test of a result's `leads`, given by their kind and event times.
+
+    `bias` names an average, and what a trend of slope one adds to it. `df` is that of the intervals, where they use t.
+    """
+    (kind, times), (average, bias_per_slope) = leads, bias
     return Pretest(
         spec=result.spec,
         notes=result.notes,
@@ -114,6 +131,8 @@ def pretest_of(result: Result, test: Wald, bias_per_slope: float, setting: Setti
         _per="a period" if setting.counts_periods else "per unit of event time",
         _denominator_df=df,
         _null=test.null,
+        _leads=f"{kind} at {event_times_words(times)}" if len(times) else kind,
+        _average=average[0].lower() + average[1:],
     )
 
 
@@ -122,8 +141,11 @@ def pretest_headlines(test: Pretest) -> list[Headline]:
         return [NO_VERDICT_HEADLINE]
     if math.isnan(test.p_value):
         return [Headline("Pre-test", "not available", "no leads" if test.df == 0 else "see “In words”")]
-    tested = "event-study leads" if test.reason else "leads"
-    return [Headline("Pre-test", p_equals(test.p_value), f"Wald {number(test.statistic)} on {test.df:,} {tested}")]
+    return [Headline("Pre-test", p_equals(test.p_value), f"of {test.df:,} {leads_tested(test)}")]
+
+
+def leads_tested(test: Pretest) -> str:
+    return test._leads  # noqa: SLF001
 
 
 def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note]) -> str:

@@ -1,9 +1,6 @@
 """What every result offers."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,20 +10,11 @@ import pandas as pd
 from didnb.display.latex import latex_table
 from didnb.display.page import Page, Table, Text
 from didnb.display.text import page_text
-from didnb.errors import DidWarning
 from didnb.notes import Note
 from didnb.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Hold back the warning about the sample, for a caller that shows the notes or warns once itself."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DidWarning)
-        yield
 
 
 class Explanation(str):

@@ -92,4 +92,4 @@ class Scope:
 
     @property
     def name_over_cells(self) -> str:
-        return f"Overall effect, over {'treated unit-periods' if self.by_observation else 'cells by cohort size'}"
+        return f"Average over {'treated unit-periods' if self.by_observation else 'cells by cohort size'}"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Vector
+from didnb.display.look import publishable
 from didnb.display.numbers import number, p_equals
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.notes import Note, trusted
@@ -54,6 +55,7 @@ class SimulatedTest(Result):
         blocks: list[Block] = [picture, Text(self._reading), Table(self._table, "Table", folded=True)]
         return Page(self._title, self._subtitle, blocks, [headline], self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The statistic against the histogram of the draws."""
         from didnb.display.distributions import null_distribution

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from didnb.arrays import Mask
+from didnb.arrays import Mask, Vector
 from didnb.data.panel import Panel
 from didnb.data.sample import NO_COMPARISON
-from didnb.display.numbers import Format, format_for, percent
+from didnb.display.numbers import Format, format_for, percent, signed
 from didnb.display.page import Headline
 from didnb.inference.borrowed import BorrowedNoise
 from didnb.inference.estimates import Estimate, Estimates
@@ -45,6 +45,8 @@ def sample_details(
     """`honours` lists the kinds of `inference`, beside the analytic, that the method has."""
     spec = panel.spec
     details = [f"{counted(panel.n_units, panel.noun)}, {counted(len(panel.times), 'period')}"]
+    if spec.where:
+        details.append(f"where {spec.where}")
     if spec.covariates and not adjusted:
         details.append("every covariate left out")
     elif spec.covariates:
@@ -117,6 +119,16 @@ def base_period_words(spec: Spec) -> str:
     if spec.base_period == "universal":
         return f"Universal base period: every estimate is relative to {before}."
     return f"Varying base period: each lead is relative to the period before it, and each effect to {before}."
+
+
+def event_times_words(times: Vector) -> str:
+    """'event times 0 to 3', or 'event time 0'."""
+    first, last = (signed(float(end)) for end in (times.min(), times.max()))
+    return f"event time {first}" if first == last else f"event times {first} to {last}"
+
+
+def headline_name(times: Vector) -> str:
+    return f"{'Average over' if len(times) > 1 else 'Effect at'} {event_times_words(times)}"
 
 
 def format_of(effect: Estimate) -> Format:

@@ -9,6 +9,7 @@ from itertools import chain, combinations, count
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from didnb.spec.expression import Expression, as_expression, is_condition, parse_expression
 from didnb.spec.formula import parse, position
 
 if TYPE_CHECKING:
@@ -23,20 +24,41 @@ NO_SMALL_SAMPLE = (
 )
 
 
+AS_WRITTEN = (
+    "Texts in the condition are compared as they are written. didnb also matches value labels and puts dates in "
+    "order, so check the number of rows kept."
+)
+
+
 def chosen_fields(spec: "Spec") -> dict[str, Any]:
     """The fields that differ from their defaults."""
     return {f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if getattr(spec, f.name) != f.default}
 
 
-def columns_used(spec: "Spec") -> list[str]:
-    """Every column that the spec names."""
-    return [*filter(None, (getattr(spec, name) for name in COLUMNS)), *parse(spec.covariates or ()).columns]
+def outcome_expression(spec: "Spec", columns: Iterable[str] = ()) -> Expression | None:
+    """None if the outcome is one of these `columns`, or could only be the name of one."""
+    is_column = spec.outcome.strip().casefold() in (name.strip().casefold() for name in columns)
+    return None if is_column else as_expression(spec.outcome, "outcome")
+
+
+def columns_needed(spec: "Spec", columns: Iterable[str] = ()) -> list[str]:
+    """The columns that an estimate is made from. `columns` are the data's, if they are known."""
+    expression = outcome_expression(spec, columns)
+    named = filter(None, (getattr(spec, name) for name in COLUMNS[1:]))
+    return [*(expression.columns if expression else [spec.outcome]), *named, *parse(spec.covariates or ()).columns]
+
+
+def columns_used(spec: "Spec", columns: Iterable[str] = ()) -> list[str]:
+    """Every column that the spec names: those needed, and those in `where`."""
+    return [*columns_needed(spec, columns), *(parse_expression(spec.where, "where").columns if spec.where else ())]
 
 
 def literal(value: object) -> str:
     """A Python literal, in double quotes where that needs no further escaping."""
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{literal(key)}: {literal(item)}" for key, item in value.items()) + "}"
     if isinstance(value, Real) and not math.isfinite(value):
         return f'float("{value}")'
     text = repr(value)
@@ -44,7 +66,8 @@ def literal(value: object) -> str:
 
 
 def assignment(chosen: Mapping[str, Any]) -> str:
-    return "spec = did.Spec(\n" + "".join(f"    {name}={literal(value)},\n" for name, value in chosen.items()) + ")\n"
+    written = {name: repr(value) if name == "window" else literal(value) for name, value in chosen.items()}
+    return "spec = did.Spec(\n" + "".join(f"    {name}={text},\n" for name, text in written.items()) + ")\n"
 
 
 def comments(mark: str, remarks: Iterable[str]) -> list[str]:
@@ -72,18 +95,43 @@ class Names:
         return stem
 
 
-def arithmetic(node: ast.expr, column: Callable[[int], str], call: Callable[[str, str], str]) -> str:
+Test = Callable[[ast.Compare, Callable[[ast.expr], str]], str]
+
+
+def logic(node: ast.expr, column: Callable[[int], str], call: Callable[[str, str], str], test: Test) -> str:
+    """A condition, in the symbols that R and Stata share. `test` writes a comparison, which a blank must fail."""
+    match node:
+        case ast.BoolOp():
+            joint = " & " if isinstance(node.op, ast.And) else " | "
+            return joint.join(f"({logic(part, column, call, test)})" for part in node.values)
+        case ast.UnaryOp():
+            return f"!({logic(node.operand, column, call, test)})"
+        case ast.Call():
+            return call("missing", column(position(node.args[0])))
+
+    def side(part: ast.expr) -> str:
+        text = arithmetic(part, column, call, test)
+        return text if isinstance(part, ast.Name | ast.Constant) else f"({text})"
+
+    return test(node if isinstance(node, ast.Compare) else ast.Compare(node, [ast.Eq()], [ast.Constant(1)]), side)
+
+
+def arithmetic(
+    node: ast.expr, column: Callable[[int], str], call: Callable[[str, str], str], test: Test | None = None
+) -> str:
     """An expression in infix notation, with `column(number)` for a column and `call(name, argument)` for a function."""
+    if test is not None and is_condition(node):
+        return f"1 * ({logic(node, column, call, test)})"
 
     def part(inner: ast.expr) -> str:
-        text = arithmetic(inner, column, call)
+        text = arithmetic(inner, column, call, test)
         return text if isinstance(inner, ast.Name | ast.Constant) else f"({text})"
 
     match node:
         case ast.Name():
             return column(position(node))
         case ast.Call():
-            function, argument = ast.unparse(node.func), arithmetic(node.args[0], column, call)
+            function, argument = ast.unparse(node.func), arithmetic(node.args[0], column, call, test)
             return argument if function == "I" else call(function, argument)
         case ast.BinOp():
             return f"{part(node.left)} {SYMBOLS[type(node.op)]} {part(node.right)}"

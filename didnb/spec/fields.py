@@ -11,6 +11,7 @@ from typing import Any, Self, TypedDict, Unpack
 
 from didnb.errors import DidError, require_choice, require_integer, require_number, suggestion
 from didnb.spec.code import COLUMNS, assignment, chosen_fields
+from didnb.spec.expression import parse_expression
 from didnb.spec.formula import parse
 from didnb.spec.in_r import write_r
 from didnb.spec.in_stata import write_stata
@@ -42,11 +43,13 @@ class SpecFields(TypedDict, total=False):
     treatment: str | None
     never: float | str | None
     date_marks: str
+    where: str | None
     covariates: str | Sequence[str] | None
     weights: str | None
     cluster: str | None
     comparison: str
     anticipation: int
+    window: Sequence[float | None] | None
     base_period: str
     estimator: str
     link: str
@@ -67,7 +70,11 @@ class Spec:
     cannot be changed, and is safe to take from someone else: nothing in it can run code.
     """
 
-    outcome: str = about("", "Outcome", "The number that the treatment may have changed.")
+    outcome: str = about(
+        "",
+        "Outcome",
+        "The number that the treatment may have changed: a column, or an expression such as log(deaths / pop).",
+    )
     unit: str | None = about(None, "Unit", "What is followed over time. Leave it empty for repeated cross-sections.")
     time: str = about("", "Period", "When each row was observed: numbers, dates or codes such as 2007Q1.")
     cohort: str | None = about(
@@ -86,6 +93,9 @@ class Spec:
         guess="Work it out from the dates",
         start="The start of the period",
         end="The end of the period",
+    )
+    where: str | None = about(
+        None, "Rows to keep", "A condition, such as year >= 2002 and region in (2, 3). It applies before all else."
     )
     covariates: str | Sequence[str] | None = about(
         None,
@@ -109,6 +119,11 @@ class Spec:
         "How many periods early can units react?",
         "Comparisons start from before these periods, which count as effects and not as leads.",
         limits=(0, 100_000),
+    )
+    window: Sequence[float | None] | None = about(
+        None,
+        "Event window",
+        "The first and last event time to report; either may be left open. The headline averages its effects.",
     )
     base_period: str = about(
         "universal",
@@ -223,6 +238,14 @@ def resolve(spec: Spec | None, changes: SpecFields) -> Spec:
     return spec.replace(**changes) if changes else spec
 
 
+def ends(
+    spec: Spec, min_event: float | None = None, max_event: float | None = None
+) -> tuple[float | None, float | None]:
+    """The first and last event time that a call reports: its own, or else those of the spec's `window`."""
+    first, last = spec.window or (None, None)
+    return first if min_event is None else min_event, last if max_event is None else max_event
+
+
 def _checked(name: str, value: Any) -> Any:
     """The field's value in its one canonical form, so that equal specs compare equal."""
     described = FIELDS[name]
@@ -240,6 +263,10 @@ def _checked(name: str, value: Any) -> Any:
         if not 0 < require_number(name, value) < 1:
             raise DidError(f"`trim` must be a propensity score between 0 and 1, such as 0.995, not {value!r}.", name)
         return float(value)
+    if name == "where":
+        return _where(value)
+    if name == "window":
+        return _window(value)
     if name in COLUMNS:
         return _column(name, value)
     return _never(value) if name == "never" else _covariates(value)
@@ -269,6 +296,32 @@ def _never(value: object) -> float | str:
     if isinstance(value, str | datetime.date) or hasattr(value, "to_timestamp"):
         return _text("never", str(value))
     raise DidError(f"`never` must be one number, word or date, not {value!r}.", "never")
+
+
+def _where(value: object) -> str | None:
+    if not isinstance(value, str):
+        raise DidError('`where` must be a condition written as text, such as "year >= 2002".', "where")
+    if not value.strip():
+        return None
+    parse_expression(_text("where", value), "where")
+    return value
+
+
+def _window(value: Any) -> tuple[float | None, float | None] | None:
+    if isinstance(value, str | bytes | Mapping | set) or not hasattr(value, "__len__") or len(value) != 2:
+        raise DidError("`window` must be a first and a last event time, such as (-3, 5) or (None, 5).", "window")
+    first, last = (
+        open_end if end is None else require_number("window", end)
+        for end, open_end in zip(value, (-math.inf, math.inf), strict=True)
+    )
+    if first > last or last < 0 or first == math.inf:
+        raise DidError(
+            f"`window` runs from {first:g} to {last:g}, which holds no effect. It must end at event time 0 or later, "
+            "and not before it starts.",
+            "window",
+        )
+    start, stop = (None if math.isinf(end) else int(end) if end.is_integer() else end for end in (first, last))
+    return None if start is None and stop is None else (start, stop)
 
 
 def _covariates(value: Any) -> str | tuple[str, ...] | None:

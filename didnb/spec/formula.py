@@ -25,12 +25,13 @@ SYNONYMS = {"factor": "C", "as.factor": "C", "standardize": "scale"}
 OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 
-_LETTER = r"""[^\s+\-*/:()^,<>=!&|~%\[\]{}'"`@;\\$\#]"""
+LETTER = r"""[^\s+\-*/:()^,<>=!&|~%\[\]{}'"`@;\\$\#]"""
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
         `(?P<ticked>[^`]+)` | Q\(\s*(?P<q>["'])(?P<quoted>.+?)(?P=q)\s*\)
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?![ ]*{_LETTER})
-      | (?P<name>{_LETTER}+(?:[ ]+{_LETTER}+)*)(?P<after>\s*(?:\(|=(?!=)))?
+      | (?P<number>{NUMBER})(?![ ]*{LETTER})
+      | (?P<name>{LETTER}+(?:[ ]+{LETTER}+)*)(?P<after>\s*(?:\(|=(?!=)))?
       | (?P<operator>\*\*|[<>=!]=|[-+*/:()^,<>])
       | (?P<other>\S))""",
     re.VERBOSE,
@@ -105,8 +106,12 @@ def _plain_sum(columns: Sequence[str]) -> Formula:
     return Formula(tuple(columns), factors, tuple(ast.Name(f"v{i}") for i in range(len(columns))))
 
 
-def _depth(node: ast.AST) -> int:
-    return 1 + max(map(_depth, ast.iter_child_nodes(node)), default=0)
+def function_name(written: str) -> str:
+    return SYNONYMS.get(written, re.sub(r"^(np|numpy)\.", "", written))
+
+
+def depth(node: ast.AST) -> int:
+    return 1 + max(map(depth, ast.iter_child_nodes(node)), default=0)
 
 
 def _refusal(why: str) -> DidError:
@@ -132,7 +137,7 @@ class _Parser:
             return {":": "@", "^": "**"}.get(symbol, symbol)
         name = found["ticked"] or found["quoted"] or found["name"]
         if found["after"]:
-            name = SYNONYMS.get(name, re.sub(r"^(np|numpy)\.", "", name))
+            name = function_name(name)
             known = ("C", *FUNCTIONS, *BASES) if found["after"].endswith("(") else tuple(BASES.values())
             if name not in known:
                 raise _refusal(
@@ -152,7 +157,7 @@ class _Parser:
             node = node.left
         # The intercept is always there, so writing it changes nothing.
         written = [term for term in [node, *reversed(summands)] if ast.unparse(term) != "1"]
-        if max(map(_depth, written), default=0) > MAX_DEPTH:
+        if max(map(depth, written), default=0) > MAX_DEPTH:
             raise _refusal(f"it is nested more than {MAX_DEPTH} deep")
         terms = tuple(map(self.term, written))
         return Formula(tuple(self.columns), tuple(self.factors.values()), terms)

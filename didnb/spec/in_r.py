@@ -1,11 +1,25 @@
 """A spec as a call to R's did package."""
 
+import ast
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import NO_SMALL_SAMPLE, Names, arithmetic, columns_used, comments, products
+from didnb.spec.code import (
+    AS_WRITTEN,
+    NO_SMALL_SAMPLE,
+    SYMBOLS,
+    Names,
+    arithmetic,
+    columns_needed,
+    columns_used,
+    comments,
+    logic,
+    outcome_expression,
+    products,
+)
+from didnb.spec.expression import Expression, has_text, is_text, members, needed, parse_expression
 from didnb.spec.formula import Factor, Formula, parse
 
 if TYPE_CHECKING:
@@ -15,8 +29,9 @@ RESERVED = {"if", "else", "repeat", "while", "function", "for", "in", "next", "b
 RESERVED |= {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_"}
 R_TRIM = 0.995
 HELPERS = {
-    "center": "center_ <- function(x) x - mean(x)",
-    "scale": "scale_ <- function(x) (x - mean(x)) / sqrt(mean((x - mean(x))^2))",
+    "center": "center_ <- function(x) x - mean(x, na.rm = TRUE)",
+    "scale": "scale_ <- function(x) { x <- x - mean(x, na.rm = TRUE); x / sqrt(mean(x^2, na.rm = TRUE)) }",
+    "missing": 'missing_ <- function(x) is.na(x) | trimws(x) == ""',
 }
 
 
@@ -35,16 +50,20 @@ def _vector(names: list[str]) -> str:
 def write_r(spec: "Spec") -> str:
     names = Names(columns_used(spec))
     unit, cluster, cohort = map(names.fresh, ("id_", "cluster_", "cohort_"))
-    lines = ["library(did)", "", *comments("#", _remarks(spec)), *_matched_names(spec)]
+    lines = ["library(did)", "", *comments("#", _remarks(spec)), *_matched_names(spec), *_where(spec)]
+    outcome, expression = spec.outcome, outcome_expression(spec)
+    if expression is not None:
+        outcome = names.fresh("outcome_")
+        lines += _outcome(spec, expression, f"data${outcome}")
     for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
         lines += [f"data${new} <- as.integer(factor({_column(old)}))"] if old else []
     lines += _adoption(spec, f"data${cohort}", f"data${unit if spec.unit else cluster}")
-    lines += _sample(spec, f"data${cohort}", f"data${unit}")
+    lines += _sample(spec, outcome, f"data${cohort}", f"data${unit}")
     if spec.covariates is not None:
         lines += _covariates(parse(spec.covariates), names)
     bootstrap = str(spec.inference == "bootstrap").upper()
     arguments = {
-        "yname": _text(spec.outcome),
+        "yname": _text(outcome),
         "tname": _text(spec.time),
         "idname": spec.unit and _text(unit),
         "gname": _text(cohort),
@@ -65,9 +84,10 @@ def write_r(spec: "Spec") -> str:
     }
     call = ",\n".join(f"  {name} = {value}" for name, value in arguments.items() if value is not None)
     seed = [f"set.seed({spec.seed % 2**31})"] * (spec.inference == "bootstrap")
-    return "\n".join(
-        [*lines, "", *seed, f"fit <- att_gt(\n{call}\n)", 'summary(aggte(fit, type = "dynamic", na.rm = TRUE))', ""]
-    )
+    ends = zip(("min_e", "max_e"), spec.window or (), strict=False)
+    window = "".join(f", {name} = {end}" for name, end in ends if end is not None)
+    study = f'summary(aggte(fit, type = "dynamic"{window}, na.rm = TRUE))'
+    return "\n".join([*lines, "", *seed, f"fit <- att_gt(\n{call}\n)", study, ""])
 
 
 def _matched_names(spec: "Spec") -> list[str]:
@@ -75,6 +95,48 @@ def _matched_names(spec: "Spec") -> list[str]:
         "data <- as.data.frame(data)",
         f"for (name in setdiff({_vector(columns_used(spec))}, names(data)))  # didnb ignores case",
         "  data[[name]] <- data[[match(tolower(trimws(name)), tolower(trimws(names(data))))]]",
+    ]
+
+
+def _caller(lines: dict[str, None]) -> Callable[[str, str], str]:
+    """Writes a call, and adds to `lines` the definition of a function that R lacks."""
+
+    def call(function: str, argument: str) -> str:
+        if function in HELPERS:
+            lines[HELPERS[function]] = None
+        return f"{function}{'_' * (function in HELPERS)}({argument})"
+
+    return call
+
+
+def _test(node: ast.Compare, side: Callable[[ast.expr], str]) -> str:
+    """`%in%` is never NA, so a blank fails the comparison."""
+    others, kind = members(node), type(node.ops[0])
+    values = [_text(ast.literal_eval(other).strip()) if is_text(other) else side(other) for other in others]
+    left = f"trimws({side(node.left)})" if is_text(others[0]) else side(node.left)
+    if kind is ast.In:
+        return f"{left} %in% c({', '.join(values)})"
+    return f"({left} {SYMBOLS[kind]} {values[0]}) %in% TRUE"
+
+
+def _where(spec: "Spec") -> list[str]:
+    if spec.where is None:
+        return []
+    condition, helpers = parse_expression(spec.where, "where"), dict[str, None]()
+    kept = logic(condition.tree, lambda number: _column(condition.columns[number]), _caller(helpers), _test)
+    return [*helpers, f"data <- data[{kept}, ]"]
+
+
+def _outcome(spec: "Spec", expression: Expression, outcome: str) -> list[str]:
+    """A column that has the expression as its name comes first, as in didnb."""
+    helpers: dict[str, None] = {}
+    value = arithmetic(expression.tree, lambda number: _column(expression.columns[number]), _caller(helpers), _test)
+    inputs = [expression.columns[number] for number in needed(expression)]
+    value = f"ifelse(complete.cases(data[{_vector(inputs)}]), {value}, NA)" if inputs else value
+    return [
+        *helpers,
+        f"{outcome} <- if ({_text(spec.outcome)} %in% names(data)) {_column(spec.outcome)} else",
+        f"  {value}",
     ]
 
 
@@ -92,10 +154,10 @@ def _adoption(spec: "Spec", cohort: str, adopter: str) -> list[str]:
     return [*lines, f"{cohort}[!is.finite({cohort})] <- 0"]
 
 
-def _sample(spec: "Spec", cohort: str, unit: str) -> list[str]:
+def _sample(spec: "Spec", outcome: str, cohort: str, unit: str) -> list[str]:
     """didnb's drops, made before the covariates are centred and checked for collinearity."""
-    time, needed = _column(spec.time), [name for name in columns_used(spec) if name != spec.cohort]
-    kept = [f"complete.cases(data[{_vector(needed)}])"]
+    others = [name for name in columns_needed(spec, [spec.outcome])[1:] if name != spec.cohort]
+    time, kept = _column(spec.time), [f"complete.cases(data[{_vector([outcome, *others])}])"]
     kept += [f"{_column(spec.weights)} > 0"] if spec.weights else []
     kept.append(f"{cohort} == 0 | {cohort} > min({time}) + {spec.anticipation}")
     if spec.comparison == "later":
@@ -109,11 +171,7 @@ def _sample(spec: "Spec", cohort: str, unit: str) -> list[str]:
 def _covariates(formula: Formula, names: Names) -> list[str]:
     """did needs a design of full rank, so the formula is multiplied out here and its collinear columns left out."""
     lines: dict[str, None] = {}
-
-    def call(function: str, argument: str) -> str:
-        if function in HELPERS:
-            lines[HELPERS[function]] = None
-        return f"{function}{'_' * (function in HELPERS)}({argument})"
+    call = _caller(lines)
 
     def written(number: int, factor: Factor) -> str:
         value = arithmetic(factor.expression, lambda column: _column(formula.columns[column]), call)
@@ -154,6 +212,8 @@ def _remarks(spec: "Spec") -> Iterator[str]:
         "`data` is your data frame. did needs periods and cohorts as positive numbers, so recode dates and codes "
         "such as 201912 first."
     )
+    if spec.where and has_text(parse_expression(spec.where, "where")):
+        yield AS_WRITTEN
     if spec.covariates and spec.estimator != "reg":
         yield _trimming(spec.trim)
         if spec.link == "probit":

@@ -1,11 +1,25 @@
 """A spec as a call to Stata's csdid."""
 
+import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count, product
 from typing import TYPE_CHECKING
 
-from didnb.spec.code import NO_SMALL_SAMPLE, Names, arithmetic, columns_used, comments, products
+from didnb.spec.code import (
+    AS_WRITTEN,
+    NO_SMALL_SAMPLE,
+    SYMBOLS,
+    Names,
+    arithmetic,
+    columns_needed,
+    columns_used,
+    comments,
+    logic,
+    outcome_expression,
+    products,
+)
+from didnb.spec.expression import Expression, has_text, is_text, members, needed, parse_expression
 from didnb.spec.formula import Factor, parse
 
 if TYPE_CHECKING:
@@ -15,6 +29,7 @@ RESERVED = re.compile(
     r"byte|double|float|if|in|int|long|strL|str\d+|using|with|_all|_b|_coef|_cons|_n|_N|_pi|_pred|_rc|_skip"
 )
 METHODS = {"dr": "dripw", "ipw": "stdipw", "reg": "reg"}
+OPEN = (-99999, 99999)  # window() takes both ends
 FUNCTIONS = {"log": "ln({})", "log1p": "ln(1 + ({}))", "log2": "ln({}) / ln(2)"}
 
 
@@ -23,11 +38,17 @@ def write_stata(spec: "Spec") -> str:
     variable = {name: _variable(name, names) for name in dict.fromkeys(columns_used(spec))}
     unit, cluster, cohort = map(names.fresh, ("id_", "cluster_", "cohort_"))
     lines = [*comments("*", _remarks(spec, variable)), "preserve"]
+    made = _Generator(names, lines)
+    if spec.where is not None:
+        condition = parse_expression(spec.where, "where")
+        lines.append(f"keep if {logic(condition.tree, lambda at: variable[condition.columns[at]], made.call, _test)}")
+    expression = outcome_expression(spec)
+    outcome = variable[spec.outcome] if expression is None else _outcome(expression, variable, made)
     for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
         lines += [f"egen long {new} = group({variable[old]})"] if old else []
     lines += _adoption(spec, variable, cohort, unit if spec.unit else cluster)
-    lines += _sample(spec, variable, cohort, unit)
-    covariates = _covariates(spec, variable, names, lines)
+    lines += _sample(spec, variable, outcome, cohort, unit)
+    covariates = _covariates(spec, variable, made)
 
     paired, bootstrap = spec.unit is not None and spec.unbalanced != "pool", spec.inference == "bootstrap"
     clustered = f"cluster({cluster if spec.cluster else unit})" * bool(spec.cluster or (spec.unit and not paired))
@@ -46,12 +67,65 @@ def write_stata(spec: "Spec") -> str:
     }
     weights = [f"[iweight={variable[spec.weights]}]"] if spec.weights else []
     lines.append(
-        f"csdid {' '.join([variable[spec.outcome], *covariates, *weights])}, "
+        f"csdid {' '.join([outcome, *covariates, *weights])}, "
         f"{' '.join(option for option, applies in options.items() if applies)}"
     )
     if not bootstrap:
-        lines.append("estat event" + f", level({round(100 * spec.level, 2):g})" * (spec.level != 0.95))
+        chosen = [_window(spec), f"level({round(100 * spec.level, 2):g})" * (spec.level != 0.95)]
+        lines.append(f"estat event, {' '.join(filter(None, chosen))}".removesuffix(", "))
     return "\n".join([*lines, "restore", ""])
+
+
+class _Generator:
+    """Adds to `lines` the variables that Stata needs on the way to an expression."""
+
+    def __init__(self, names: Names, lines: list[str]) -> None:
+        self.names, self.lines, self.numbers = names, lines, count(1)
+
+    def variable(self, command: str, value: str, name: str = "") -> str:
+        name = self.names.fresh(name or f"x{next(self.numbers)}_")
+        self.lines.append(f"{command} double {name} = {value}")
+        return name
+
+    def call(self, function: str, argument: str) -> str:
+        if function not in ("center", "scale"):
+            return FUNCTIONS.get(function, function + "({})").format(argument)
+        name = argument if argument.isidentifier() else self.variable("generate", argument)
+        centred = self.variable("generate", f"{name} - {self.variable('egen', f'mean({name})')}")
+        return centred if function == "center" else f"{centred} / sqrt({self.variable('egen', f'mean({centred}^2)')})"
+
+
+def _string(text: str) -> str:
+    """Characters that Stata would expand, or take for the end of the string or for a comment, go in by number."""
+    parts = re.split(r"""([\x00-\x1f"`'$\\/*])""", text)
+    written = [f"char({ord(part)})" if odd % 2 else f'"{part}"' for odd, part in enumerate(parts) if part]
+    return written[0] if len(written) == 1 else f"({' + '.join(written)})" if written else '""'
+
+
+def _test(node: ast.Compare, side: Callable[[ast.expr], str]) -> str:
+    """In Stata a missing value is above any number, so it is ruled out by name."""
+    others, kind = members(node), type(node.ops[0])
+    values = [_string(ast.literal_eval(other).strip()) if is_text(other) else side(other) for other in others]
+    left = f"strtrim({side(node.left)})" if is_text(others[0]) else side(node.left)
+    constant = isinstance(others[0], ast.Constant)
+    if kind is ast.In or (kind is ast.Eq and constant):
+        return " | ".join(f"{left} == {value}" for value in values)
+    return f"{left} {SYMBOLS[kind]} {values[0]} & !missing({left if constant else f'{left}, {values[0]}'})"
+
+
+def _outcome(expression: Expression, variable: dict[str, str], made: _Generator) -> str:
+    columns = [variable[name] for name in expression.columns]
+    value = arithmetic(expression.tree, columns.__getitem__, made.call, _test)
+    inputs = ", ".join(columns[number] for number in needed(expression))
+    return made.variable("generate", value + f" if !missing({inputs})" * bool(inputs), "outcome_")
+
+
+def _window(spec: "Spec") -> str:
+    """Cohorts are moved earlier by the anticipation, so event times are later by as much."""
+    if spec.window is None:
+        return ""
+    ends = [wide if end is None else end + spec.anticipation for end, wide in zip(spec.window, OPEN, strict=True)]
+    return f"window({ends[0]} {ends[1]})"
 
 
 def _is_valid(name: str) -> bool:
@@ -82,9 +156,9 @@ def _adoption(spec: "Spec", variable: dict[str, str], cohort: str, adopter: str)
     return [f"generate double {cohort} = {variable[spec.cohort]}", *marked]
 
 
-def _sample(spec: "Spec", variable: dict[str, str], cohort: str, unit: str) -> list[str]:
-    time, needed = variable[spec.time], [name for column, name in variable.items() if column != spec.cohort]
-    lines = [f"drop if missing({', '.join(needed)})"]
+def _sample(spec: "Spec", variable: dict[str, str], outcome: str, cohort: str, unit: str) -> list[str]:
+    others = [variable[name] for name in columns_needed(spec, [spec.outcome])[1:] if name != spec.cohort]
+    time, lines = variable[spec.time], [f"drop if missing({', '.join(dict.fromkeys([outcome, *others]))})"]
     lines += [f"drop if {variable[spec.weights]} == 0"] if spec.weights else []
     if spec.comparison == "later":
         lines.append(f"drop if inlist({cohort}, 0, 999, 9999, 99999, 999999) | missing({cohort})")
@@ -102,30 +176,16 @@ def _trims(spec: "Spec") -> bool:
     return bool(spec.trim and spec.covariates) and spec.estimator != "reg"
 
 
-def _covariates(spec: "Spec", variable: dict[str, str], names: Names, lines: list[str]) -> list[str]:
+def _covariates(spec: "Spec", variable: dict[str, str], made: _Generator) -> list[str]:
     if spec.covariates is None:
         return []
     formula = parse(spec.covariates)
 
-    numbers = count(1)
-
-    def generated(command: str, value: str) -> str:
-        name = names.fresh(f"x{next(numbers)}_")
-        lines.append(f"{command} double {name} = {value}")
-        return name
-
-    def call(function: str, argument: str) -> str:
-        if function not in ("center", "scale"):
-            return FUNCTIONS.get(function, function + "({})").format(argument)
-        name = argument if argument.isidentifier() else generated("generate", argument)
-        centred = generated("generate", f"{name} - {generated('egen', f'mean({name})')}")
-        return centred if function == "center" else f"{centred} / sqrt({generated('egen', f'mean({centred}^2)')})"
-
     def written(factor: Factor) -> list[str]:
-        name = arithmetic(factor.expression, lambda column: variable[formula.columns[column]], call)
-        name = name if name.isidentifier() else generated("generate", name)
+        name = arithmetic(factor.expression, lambda column: variable[formula.columns[column]], made.call)
+        name = name if name.isidentifier() else made.variable("generate", name)
         if factor.categorical:
-            return [f"i.{generated('egen', f'group({name})')}"]
+            return [f"i.{made.variable('egen', f'group({name})')}"]
         return ["#".join([f"c.{name}"] * (power + 1)) for power in range(factor.basis[1] if factor.basis else 1)]
 
     factors = list(map(written, formula.factors))
@@ -144,6 +204,12 @@ def _remarks(spec: "Spec", variable: dict[str, str]) -> Iterator[str]:
             "Some column names are not valid in Stata, or are longer than 32 characters. Rename them to match, in the "
             f"spec's order: {' '.join(renamed)}."
         )
+    if outcome_expression(spec) is not None:
+        yield "The outcome is read as an expression. If a column has that name, put it between backticks in the spec."
+    if spec.where and has_text(parse_expression(spec.where, "where")):
+        yield AS_WRITTEN
+    if spec.window and spec.inference == "bootstrap":
+        yield "Not the same: agg(event) takes no window, so its average runs over every event time."
     if isinstance(spec.never, str) and spec.never != "inf":
         yield "Recode the mark for never-treated units to 0 first."
     if spec.comparison == "never":

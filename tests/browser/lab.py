@@ -107,7 +107,7 @@ class Lab:
     def command(self, name):
         self.page.evaluate("name => { window.jupyterapp.commands.execute(name) }", name)
 
-    def open(self, name=None, cells=None):
+    def open(self, name=None, cells=None, sidebar=False):
         """Open a notebook, first writing it if `cells` are given. With no name, open what `didnb lab` does."""
         if cells is not None:
             kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
@@ -116,7 +116,8 @@ class Lab:
         path = "/" if name is None else f"/lab/workspaces/{secrets.token_hex(4)}/tree/{name}"
         self.page.goto(f"{self.jupyter.url}{path}?token={self.jupyter.token}")
         self.wait_for_kernel()
-        self.page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
+        if not sidebar:
+            self.page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
 
     def wait_for_kernel(self):
         self.page.wait_for_function(
@@ -133,6 +134,13 @@ class Lab:
         self.wait_for_kernel()
         self.run_all()
 
+    def settle(self):
+        """Wait until the form has heard of the last action and has drawn its result."""
+        for _ in range(2):
+            self.page.wait_for_timeout(250)
+            self.wait_for_kernel()
+            expect(self.notebook.locator(".didnb-busy")).to_have_count(0)
+
     def control(self, label):
         return self.form.get_by_label(label, exact=True).locator("visible=true")
 
@@ -141,16 +149,24 @@ class Lab:
         control, text = self.control(label), re.escape(option).replace("\\ ", r"\s")
         found = control.locator("option", has_text=re.compile(f"^{text}$")).first
         control.select_option(index=found.evaluate("option => option.index"))
+        self.settle()
 
     def type(self, label, text):
         self.control(label).fill(text)
         self.control(label).press("Enter")
+        self.settle()
+
+    def upload(self, label, path):
+        self.control(label).set_input_files(path)
+        self.settle()
 
     def step(self, name):
         self.form.get_by_role("tab", name=name).click()
+        self.settle()
 
     def press(self, label):
         self.form.get_by_role("button", name=label, exact=True).click()
+        self.settle()
 
     def headline(self):
-        return self.form.locator(".didnb-headlines strong").locator("visible=true").first
+        return self.form.locator(".didnb-headline:not(.didnb-stale) strong")

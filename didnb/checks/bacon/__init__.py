@@ -7,10 +7,11 @@ import pandas as pd
 
 from didnb.arrays import Frame
 from didnb.checks.bacon.decompose import Groups, two_by_twos, with_covariates
-from didnb.checks.bacon.result import KINDS, Bacon
+from didnb.checks.bacon.result import ALREADY_TREATED, KINDS, Bacon
 from didnb.data.cautions import INSTEAD, require_balanced, warn_of_changes
 from didnb.data.panel import Panel
-from didnb.declaration import PANEL_FIELDS, Chapter, Method, View
+from didnb.declaration import PANEL_FIELDS, Chapter, Finding, Method, View
+from didnb.display.numbers import number
 from didnb.errors import DidError
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
 from didnb.results.wording import Setting, sample_details
@@ -64,6 +65,14 @@ def _require_adding_up(parts: pd.DataFrame, coefficient: float, panel: Panel) ->
         )
 
 
+def _finding(result: Bacon) -> Finding:
+    weight = result.by_kind.set_index("kind").weight
+    adjusted = "between" in weight.index
+    share = weight[weight.index.isin(["within"] if adjusted else ALREADY_TREATED)].sum()
+    what = "variation in covariates within cohorts" if adjusted else "already-treated controls"
+    return Finding(f"The coefficient, {number(result.overall.estimate)}, rests {share:.0%} on {what}.", "Only for TWFE")
+
+
 METHOD = Method(
     name="bacon",
     title="two-way fixed effects",
@@ -74,7 +83,7 @@ METHOD = Method(
     needs=("balanced panel",),
     honours=PANEL_FIELDS,
     inference=REGRESSION_INFERENCE,
-    views={"bacon": View("Bacon decomposition")},
+    views={"bacon": View("Bacon decomposition", finding=_finding)},
     report=(Chapter("Checks", (call("bacon"),)),),
     place=90,
 )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from didnb.arrays import Mask
 from didnb.checks.bacon.decompose import Groups
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, number
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.notes import counted, show
@@ -96,6 +97,7 @@ class BaconComparison(Result):
             self.notes,
         )
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The two groups' paths, with the windows that are compared."""
         from didnb.display.paths import Path, two_by_two

@@ -9,6 +9,7 @@ import pandas as pd
 from didnb.arrays import Label
 from didnb.checks.bacon.comparison import BaconComparison
 from didnb.checks.bacon.decompose import Groups
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, number
 from didnb.display.page import Block, Headline, Page, Picture, Table
 from didnb.display.palette import BLUE, GREEN, ORANGE, PINK
@@ -124,6 +125,7 @@ class Bacon(Result):
             self.notes,
         )
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Each comparison's estimate against its weight."""
         from didnb.display.scatter import weight_scatter

@@ -8,7 +8,7 @@ import datetime
 import decimal
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,10 @@ KINDS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
 }
 
 
-def exact_copy(frame: pd.DataFrame, spec: Spec) -> bytes:
-    """The columns that the spec uses."""
-    names = list(dict.fromkeys(str(find_column(frame, name, "data").name) for name in columns_used(spec)))
+def exact_copy(frame: pd.DataFrame, spec: Spec, also: Iterable[str] = ()) -> bytes:
+    """The columns that the spec uses, and any others wanted `also`."""
+    wanted = [*columns_used(spec, frame.columns), *also]
+    names = list(dict.fromkeys(str(find_column(frame, name, "data").name) for name in wanted))
     abouts, cells = zip(*(_written(frame[name]) for name in names), strict=True)
     labels = {name: list(pairs.items()) for name, pairs in frame.attrs.get(LABELS, {}).items() if name in names}
     body = io.StringIO()

@@ -1,4 +1,4 @@
-"""CellBatch-time average treatment effects: Callaway and Sant'Anna (2021).
+"""Group-time average treatment effects: Callaway and Sant'Anna (2021).
 
 To follow one number, read in this order:
 
@@ -15,15 +15,19 @@ The routes only promise the influence, in lazy blocks. `engine._noise` sums them
 `AttGT._tabulate` reads the errors off it through `Estimates.columns`.
 """
 
+import math
 from typing import Unpack
 
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.cautions import warn_of_changes
-from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Chapter, Compared, Method, Option, View
+from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Chapter, Compared, Finding, Method, Option, View
+from didnb.display.numbers import p_equals
 from didnb.estimation.window import WINDOW_OPTIONS
 from didnb.methods.att_gt.engine import fit_cells
 from didnb.methods.att_gt.result import AttGT
+from didnb.notes import trusted
+from didnb.results.pretest import Pretest, leads_tested
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import EVENT, FIT, Recipe, call
 
@@ -48,6 +52,17 @@ def _composition(e1: float | None, e2: float | None) -> Recipe:
     return (*EVENT, call("composition", e1 or 0, 1 if e2 is None else e2))
 
 
+def _pretest_finding(test: Pretest) -> Finding:
+    if test.df and not trusted(test.notes):
+        return Finding("The groups are too small for this test with these standard errors.", "No verdict")
+    if math.isnan(test.p_value):
+        return Finding(f"There is no test: {test.reason}.", "Not available")
+    rejects = test.p_value < 1 - test.spec.level
+    found = "differ from zero" if rejects else "are not distinguishable from zero"
+    text = f"The {leads_tested(test)} {found} ({p_equals(test.p_value)})."
+    return Finding(text, "Worry" if rejects else "No worry found")
+
+
 METHOD = Method(
     name="att_gt",
     title="Callaway and Sant'Anna's estimator",
@@ -59,12 +74,12 @@ METHOD = Method(
         "Sant'Anna and Zhao (2020). Doubly robust difference-in-differences estimators. Journal of Econometrics "
         "219(1).",
     ),
-    honours=(*PANEL_FIELDS, "comparison", "anticipation", "base_period", "estimator", "link", "trim"),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window", "base_period", "estimator", "link", "trim"),
     inference=("analytic", "bootstrap", "small_sample"),
     why_not={"draws": "analytic standard errors need no draws", "multiplier": 'it applies to `inference="bootstrap"`'},
     views={
-        "grid": View("Effects by cohort and period", step="Results"),
         "event": _average("Event study", "event"),
+        "grid": View("Effects by cohort and period", step="Results"),
         "cohort": _average("By cohort", "cohort"),
         "calendar": _average("By period", "calendar"),
         "cumulative": _average("Cumulative", "cumulative"),
@@ -76,7 +91,10 @@ METHOD = Method(
             "Results",
         ),
         "pretest": View(
-            "Pre-test", {"min_event": EVENT_WINDOW["min_event"]}, lambda **window: (*FIT, call("pretest", **window))
+            "Pre-test",
+            {"min_event": EVENT_WINDOW["min_event"]},
+            lambda **window: (*FIT, call("pretest", **window)),
+            finding=_pretest_finding,
         ),
     },
     report=(

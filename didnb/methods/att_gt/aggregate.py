@@ -18,7 +18,8 @@ from didnb.results.aggregation import Aggregation, Effects
 from didnb.results.cell_weights import Averages, CellWeights
 from didnb.results.event_study import EventEffects, EventStudy
 from didnb.results.labels import cell_keys
-from didnb.results.wording import att_gt_setting, base_period_words
+from didnb.results.wording import att_gt_setting, base_period_words, headline_name
+from didnb.spec import ends
 
 
 def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
@@ -44,6 +45,9 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
     if kind != "event":
         return Aggregation(Effects(**shared), spec=fit.panel.spec, notes=notes, kind=kind)
     effects = EventEffects(**shared, **_event_fields(fit, window, used, table.rows))
+    if (window.cohorts is not None or window.balance is not None) and (after := effects.event_time >= 0).any():
+        name = f"{headline_name(effects.event_time[after])}, chosen cohorts"  # so that it is not taken for the headline
+        effects = dataclasses.replace(effects, overall_name=name)
     return EventStudy(effects, spec=fit.panel.spec, notes=notes)
 
 
@@ -82,7 +86,7 @@ def _with_universal_base(fit: Fit, window: Window) -> EventStudy:
 def _notes(fit: Fit, kind: str, window: Window, wanted: Mask) -> Iterator[Note]:
     if missing := int((wanted & ~fit.estimated).sum()):
         yield Note(f"This average leaves out {counted(missing, 'cell')} that could not be estimated.", None, missing)
-    if kind != "event" and window.min_event is not None and window.min_event < 0:
+    if kind != "event" and window.min_event is not None and 0 > window.min_event != ends(fit.panel.spec)[0]:
         yield Note(
             f'The "{kind}" average starts at event time 0, not at `min_event={window.min_event}`: it takes no leads.'
         )

@@ -73,7 +73,7 @@ def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
         *(() if is_paired(panel) else changing_membership(panel)),
     ]
     centred = panel.centred()
-    solution = plain.solve_plain(centred, cells) if plain.applies(panel) else solve_adjusted(centred, cells)
+    solution = solve(centred, cells)
     reasons = _with_idle_references(cells, solution.reasons)
     failures = list(_failures(panel, cells, reasons))
     if len(reasons) == len(cells):
@@ -88,6 +88,10 @@ def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
     estimates = Estimates(value, loading, _noise(centred, solution, panel.rounding_floor), spec.level, spec.seed)
     notes += [*solution.notes, *failures, *no_variation(estimates, cells.is_reference, "cell")]
     return Fit(panel, cells, estimates, reasons, tuple(notes))
+
+
+def solve(centred: Panel, cells: Cells) -> Solution:
+    return plain.solve_plain(centred, cells) if plain.applies(centred) else solve_adjusted(centred, cells)
 
 
 def _with_idle_references(cells: Cells, reasons: dict[int, str]) -> dict[int, str]:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Label
+from didnb.display.look import publishable
 from didnb.display.page import Page
 from didnb.errors import require_number
-from didnb.estimation.window import Window, as_labels
-from didnb.inference.estimates import Estimate
+from didnb.estimation.window import Window
+from didnb.inference.estimates import NO_ESTIMATE, Estimate
 from didnb.inference.wald import wald
 from didnb.methods.att_gt.aggregate import aggregate, event_study
 from didnb.methods.att_gt.combine import combine
@@ -27,6 +28,7 @@ from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
 from didnb.results.result import Result
 from didnb.results.truth import true_at
 from didnb.results.wording import att_gt_setting, effect_headline, effect_sentence, inference_words
+from didnb.spec import ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,11 +55,11 @@ class AttGT(Result):
     ) -> Aggregation:
         """Average the cells: "simple", or by "cohort", "event" time, "calendar" period or "cumulative".
 
-        `min_event` and `max_event` limit the event times, and `cohorts` the cohorts. `balance=e` keeps the
-        cohorts that are seen through event time e, and stops there, so that the same ones stand behind
-        every effect.
+        `min_event` and `max_event` limit the event times, in place of the spec's `window`, and `cohorts` the cohorts.
+        `balance=e` keeps the cohorts that are seen through event time e, and stops there, so that the same ones stand
+        behind every effect.
         """
-        return aggregate(self._fit, kind, Window(min_event, max_event, balance, as_labels(cohorts)))
+        return aggregate(self._fit, kind, Window.of(self.spec, min_event, max_event, balance, cohorts))
 
     def combine(self, weights: Any) -> Aggregation:
         """Any weighted sum of cells, with its standard error. The weights are taken as fixed, and as they are.
@@ -73,6 +75,7 @@ class AttGT(Result):
     def pretest(self, min_event: float | None = None) -> Pretest:
         """Wald test that the leads, from event time `min_event` on, are all zero."""
         fit, cells = self._fit, self._fit.cells
+        min_event = ends(self.spec, min_event)[0]
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         leads = cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
         test = wald(fit.estimates.take(leads), fit.span[leads])
@@ -83,12 +86,16 @@ class AttGT(Result):
         bias = 0.0
         if self._by_cohort is not None:
             bias = float((effects_of(self._by_cohort).cell_weights().overall @ fit.span)[0])
-        return pretest_of(self, test, bias, att_gt_setting(fit.panel))
+        kind = "event-study leads" if test.reason else "cohort-by-period leads"
+        return pretest_of(
+            self, test, (OVERALL["cohort"], bias), att_gt_setting(fit.panel), (kind, cells.event_time[leads])
+        )
 
     @cached_property
     def _by_cohort(self) -> Aggregation | None:
         fit = self._fit
-        return self.aggregate("cohort") if (fit.estimated & (fit.cells.event_time >= 0)).any() else None
+        wanted = Window.of(self.spec).select(fit.panel, fit.cells.cohort, fit.cells.period, fit.estimated)
+        return self.aggregate("cohort") if (wanted & fit.estimated & (fit.cells.event_time >= 0)).any() else None
 
     @cached_property
     def _pretest(self) -> Pretest:
@@ -97,7 +104,7 @@ class AttGT(Result):
     @property
     def overall(self) -> Estimate:
         """The effect averaged within each cohort and then over cohorts by size (equation 3.11)."""
-        return Estimate(*[np.nan] * 5) if self._by_cohort is None else self._by_cohort.overall
+        return NO_ESTIMATE if self._by_cohort is None else self._by_cohort.overall
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -121,16 +128,21 @@ class AttGT(Result):
             finding += f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
         return [finding, inference_words(self.spec, self.notes, self._fit.estimates), self._pretest.explain()]
 
+    @property
+    def _average_name(self) -> str:
+        return OVERALL["cohort"] + ", within the window" * (self.spec.window is not None)
+
     def _page(self) -> Page:
         return Page(
             f"Effect on {self.spec.outcome} by cohort and period",
             att_gt_setting(self._fit.panel).subtitle,
             [cell_grid(self._fit, self._table), *self._folded()],
-            effect_headline(OVERALL["cohort"], self.overall, self.spec.level, self.notes)
+            effect_headline(self._average_name, self.overall, self.spec.level, self.notes)
             + pretest_headlines(self._pretest),
             self.notes,
         )
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
         """One panel for each cohort, or a heat map if there are very many.
 

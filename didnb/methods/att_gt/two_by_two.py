@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Index, Vector
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.inference.estimates import Estimate
@@ -145,6 +146,7 @@ class Cell(Result):
         title = f"Cohort {cohort} in {period} (event time {signed(float(self._fit.cells.event_time[self._index]))})"
         return Page(title, att_gt_setting(self._fit.panel).subtitle, blocks, headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:
         """The two groups' paths, and where the cohort would have been without treatment."""
         from didnb.display.paths import Path, two_by_two

@@ -10,6 +10,7 @@ import pandas as pd
 from didnb.arrays import Array, Frame, Label, Vector
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
+from didnb.display.look import publishable
 from didnb.display.numbers import format_for, number, p_equals
 from didnb.display.page import Block, Grid, Page, Picture, Table, Text
 from didnb.errors import DidError, require_choice, require_integer
@@ -221,6 +222,7 @@ class DesignBased(Result):
         )
         return Page(f"Design-based analysis of {self.spec.outcome}", self._subtitle, blocks, headlines, self.notes)
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, kind: str = "variances", truth: Frame | None = None) -> Any:
         """The interval under each of the "variances", or the "weights" as a heat map.
 

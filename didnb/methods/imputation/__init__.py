@@ -17,7 +17,7 @@ from didnb.declaration import PANEL_FIELDS, Compared, Method, Option, View
 from didnb.errors import DidError, require_integer
 from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
 from didnb.estimation.pooling import Cells, pooled_study
-from didnb.estimation.window import WINDOW_OPTIONS, Window, as_labels
+from didnb.estimation.window import WINDOW_OPTIONS, Window
 from didnb.inference.estimates import Estimates
 from didnb.inference.noise import Noise
 from didnb.inference.regression import Regression, dummies, gram, row_blocks
@@ -60,8 +60,9 @@ def imputation(
     `min_event`, `max_event`, `balance` and `cohorts` choose the cells to average, as in `att_gt(...).aggregate`. The
     effects in them are the same.
     """
-    window = Window(min_event, max_event, balance, as_labels(cohorts))
-    panel = build_panel(data, resolve(spec, changes))
+    spec = resolve(spec, changes)
+    window, panel = Window.of(spec, min_event, max_event, balance, cohorts), build_panel(data, spec)
+    min_event = window.min_event
     times = np.unique(panel.event_time[_before(panel)])[1:]  # the earliest is needed as a reference
     if leads is not None:
         count = require_integer("leads", leads, 0, len(times))
@@ -173,7 +174,7 @@ METHOD = Method(
         "Borusyak, Jaravel and Spiess (2024). Revisiting event-study designs: robust and efficient estimation. Review "
         "of Economic Studies 91(6).",
     ),
-    honours=(*PANEL_FIELDS, "comparison", "anticipation"),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window"),
     inference=REGRESSION_INFERENCE,
     views={"imputation": View("Imputation", WINDOW_OPTIONS | {"leads": Option("Leads tested", "up to 5")})},
     compared=Compared(4, "Imputation", (call("imputation"),), (call("imputation"),)),

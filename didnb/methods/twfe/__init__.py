@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame, Vector
-from didnb.data.cautions import warn_of_changes
+from didnb.data.cautions import unused, warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Compared, Method, Option, View
+from didnb.display.look import publishable
 from didnb.display.page import Page
 from didnb.errors import DidError, require_number
 from didnb.estimation.fixed_effects import (
@@ -24,7 +25,7 @@ from didnb.results.aggregation import Aggregation, Effects
 from didnb.results.event_study import EventStudy
 from didnb.results.truth import true_cells
 from didnb.results.wording import TWFE_NAME, Setting, effect_headline, no_variation, sample_details
-from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec import Spec, SpecFields, ends, resolve
 from didnb.spec.calls import call
 
 if TYPE_CHECKING:
@@ -44,11 +45,21 @@ def twfe(
     """Regress the outcome on unit effects, period effects and being treated: y = α_i + λ_t + β D + x'γ + ε.
 
     With `dynamic=True` there is one dummy for each event time but `reference`, which is by default the last
-    before adoption and anticipation. Event times beyond `min_event` or `max_event` are pooled into those ends.
+    before adoption and anticipation. Event times beyond `min_event` or `max_event`, or else beyond the spec's
+    `window`, are pooled into those ends.
     """
     spec = resolve(spec, changes)
     _check_options(spec, dynamic, reference, min_event, max_event)
     panel, notes = twfe_panel(data, spec, METHOD, dynamic)
+    if not dynamic:
+        notes += unused(spec, ["window"], "one coefficient covers every treated period")
+    elif (first := ends(spec, min_event)[0]) is not None and first >= -spec.anticipation:
+        notes.append(
+            Note(f"The start of `window` ({first}) is not used: only leads can be pooled into an end.", "window")
+        )
+        max_event = ends(spec, None, max_event)[1]
+    else:
+        min_event, max_event = ends(spec, min_event, max_event)
     result = event_regression(panel, notes, reference, min_event, max_event) if dynamic else _static(spec, panel, notes)
     warn_of_changes(result.notes)
     return result
@@ -97,6 +108,7 @@ class TWFE(Aggregation):
         cells = true_cells(data, self.spec).query("event_time >= 0")
         return np.array([np.average(cells.effect, weights=cells.weight)])
 
+    @publishable
     def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
         """Draw the coefficient. `truth` is data from `simulate`, whose average true effect is drawn beside it."""
         from didnb.display.forest import forest
@@ -122,7 +134,7 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
 METHOD = Method(
     name="twfe",
     title="two-way fixed effects",
-    honours=PANEL_FIELDS,
+    honours=(*PANEL_FIELDS, "window"),
     inference=REGRESSION_INFERENCE,
     views={
         "twfe": View("TWFE coefficient"),

@@ -1,0 +1,59 @@
+"""A finished report, which saves as HTML or as Word."""
+
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+from markupsafe import Markup
+
+from didnb import files
+from didnb.display.html import templates
+from didnb.display.page import Document
+from didnb.display.text import WIDTH
+from didnb.errors import DidError
+from didnb.notes import Note
+from didnb.spec import Spec
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Shows itself in a notebook."""
+
+    spec: Spec
+    notes: tuple[Note, ...]
+    _title: str
+    _body: str
+    _summary: str
+    _document: Document | None = None
+
+    def to_html(self) -> str:
+        """The whole document."""
+        return templates().get_template("document.html").render(title=self._title, body=Markup(self._body))
+
+    def to_docx(self) -> bytes:
+        """The whole document for Word, with tables that can be edited."""
+        from didnb.display.word import word_file
+
+        if self._document is None:
+            raise DidError("This report was stored as HTML alone. Make it again to save it for Word.")
+        return word_file(self._document)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write one file: Word if its name ends in .docx, and otherwise HTML.
+
+        A different file at `path` is kept, unless `overwrite` is true.
+        """
+        target = Path(path).expanduser()
+        content = self.to_docx() if target.suffix.lower() == ".docx" else self.to_html().encode()
+        if not (files.write_new(target, content) or files.holds(target, content)):
+            if not overwrite:
+                raise DidError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+            files.replace(target, content)
+        return target
+
+    def __repr__(self) -> str:
+        return "\n\n".join(textwrap.fill(part, WIDTH) for part in [self._title, *self._summary.split("\n\n")])
+
+    def _repr_html_(self) -> str:
+        return self._body

@@ -1,0 +1,151 @@
+"""The result of `robustness`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from didnb.checks.robustness.variants import HEADLINE
+from didnb.declaration import Finding
+from didnb.display.look import publishable
+from didnb.display.numbers import Format, format_for, p_equals, percent
+from didnb.display.page import Block, Headline, Page, Picture, Table, Text
+from didnb.notes import trusted
+from didnb.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CHOICES = {
+    "comparison": "Comparison group",
+    "covariates": "Covariates",
+    "estimator": "Estimator",
+    "anticipation": "Anticipation",
+    "weights": "Weights",
+}
+LEFT_OUT = {"cohort": "Cohort left out", "cluster": "Cluster left out"}
+DRAWN_COHORTS = 6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Robustness(Result):
+    """One row of `.table` for each `check` and `variant`, after the headline's own. `change` is from that."""
+
+    _rows: pd.DataFrame
+    _name: str
+    _subtitle: str
+    _inference: str
+
+    @property
+    def matters_most(self) -> str | None:
+        """The `check`, among the choices, in which a variant moves the headline furthest."""
+        row = _furthest(self._table, CHOICES)
+        return None if row is None else str(row.check)
+
+    def _tabulate(self) -> pd.DataFrame:
+        return self._rows
+
+    def _move(self, row: pd.Series) -> str:
+        own, number = self._table.iloc[0], _format(self._table)
+        words = number(row.estimate)
+        if trusted(self.notes) and not np.isnan(own.std_error):
+            words += f", a move of {abs(row.change) / own.std_error:.1f} standard errors"
+        return words if row.averages == own.averages else f"{words} (it averages {row.averages})"
+
+    def _explain(self) -> list[str]:
+        table, number = self._table, _format(self._table)
+        story = [f"The headline for `{self.spec.outcome}` is {number(table.estimate[0])}."]
+        if (row := _furthest(table, CHOICES)) is not None:
+            story.append(
+                f"The choice that matters most is the {CHOICES[row.check].lower()}: “{row.variant}” gives "
+                f"{self._move(row)}."
+            )
+        if (row := _furthest(table, LEFT_OUT)) is not None:
+            story.append(
+                f"Leaving out “{row.variant}” matters most among cohorts and clusters: it gives {self._move(row)}."
+            )
+        return [
+            " ".join(story),
+            _placebo_words(self),
+            "Variants can differ because they average other cohorts or event times, and not only through bias. They "
+            "share their data, so they can all be wrong together.",
+            self._inference,
+        ]
+
+    def _page(self) -> Page:
+        table, number = self._table, _format(self._table)
+        headlines = [Headline(self._name, number(table.estimate[0]))]
+        if (row := _furthest(table, CHOICES)) is not None:
+            headlines.append(Headline("Matters most", CHOICES[row.check], f"{row.variant}: {number(row.estimate)}"))
+        blocks: list[Block] = [
+            Picture(self.plot, f"The headline under other choices. {self._explain()[0]}"),
+            Text(self.explain()),
+            Table(table, "Table", folded=True),
+        ]
+        return Page(f"Robustness of the effect on {self.spec.outcome}", self._subtitle, blocks, headlines, self.notes)
+
+    @publishable
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """Each variant with its interval, against the headline's."""
+        from didnb.display.variants import variant_plot
+
+        table = self._table.dropna(subset="estimate")
+        cohorts = table[table.check == "cohort"]
+        hidden = cohorts.change.abs().sort_values(ascending=False, kind="stable").index[DRAWN_COHORTS:]
+        table, furthest = table.drop(hidden), _furthest(table, CHOICES)
+        titles = {HEADLINE: ""} | CHOICES | LEFT_OUT | {"placebo": "Placebo date"}
+        titles["cluster"] = "Cluster left out" if self.spec.cluster else "Unit left out"
+        groups = {check: (titles[check], rows) for check, rows in table.groupby("check", sort=False)}
+        footnote = (
+            f"Bars are {percent(self.spec.level)} intervals. The placebo should be near zero."
+            + f" The {DRAWN_COHORTS} of {len(cohorts)} cohorts that matter most are drawn." * bool(len(hidden))
+        )
+        return variant_plot(
+            [group for check, group in groups.items() if check in CHOICES or check == HEADLINE],
+            [group for check, group in groups.items() if check in LEFT_OUT or check == "placebo"],
+            None if furthest is None else furthest.name,
+            f"Effect on {self.spec.outcome}",
+            footnote,
+            ax,
+        )
+
+
+def _format(table: pd.DataFrame) -> Format:
+    return format_for(table.estimate[:1], table.std_error[:1])
+
+
+def _furthest(table: pd.DataFrame, checks: dict[str, str]) -> pd.Series | None:
+    change = table.change[table.check.isin(list(checks))].abs().dropna()
+    return table.loc[change.idxmax()] if len(change) else None
+
+
+def _placebo_rejects(result: Robustness) -> bool:
+    return trusted(result.notes) and bool(result.table.p_value.iloc[-1] < 1 - result.spec.level)
+
+
+def _placebo_words(result: Robustness) -> str:
+    table = result.table
+    row = table.iloc[-1]
+    if np.isnan(row.estimate):
+        return "There are too few periods before adoption for a placebo date."
+    found = f"With a placebo date, the “effect” at {row.averages} is {_format(table)(row.estimate)}"
+    if not trusted(result.notes) or np.isnan(row.p_value):
+        return f"{found}."
+    reading = "evidence against parallel trends" if _placebo_rejects(result) else "not distinguishable from zero"
+    return f"{found} ({p_equals(row.p_value)}), which is {reading}."
+
+
+def finding_of(result: Robustness) -> Finding:
+    """A worry if a variant and the headline each lie outside the other's interval, or the placebo is not zero."""
+    table = result.table
+    number, own, others = _format(table), table.iloc[0], table[table.change.notna()]
+    text = f"Other choices and samples give {number(others.estimate.min())} to {number(others.estimate.max())}."
+    if not trusted(result.notes) or np.isnan(own.std_error):
+        return Finding(text, "No verdict")
+    reach = np.maximum(others.conf_high - others.estimate, own.conf_high - own.estimate)
+    row, rejects = _furthest(others[others.change.abs() > reach], CHOICES | LEFT_OUT), _placebo_rejects(result)
+    if row is not None:
+        text += f" “{row.variant}”{' left out' * (row.check in LEFT_OUT)} is well outside the headline's interval."
+    text += " A placebo date shows an effect." * rejects
+    return Finding(text, "Worry" if row is not None or rejects else "No worry found")

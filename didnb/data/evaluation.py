@@ -1,0 +1,201 @@
+"""Work out an expression or a condition on the columns of a frame."""
+
+import ast
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from didnb.arrays import Mask, Vector
+from didnb.data.columns import Coded, as_floats, coded, is_numeric, numbers
+from didnb.data.frames import find_column, has_column, value_labels
+from didnb.data.periods import read_periods
+from didnb.errors import DidError, suggestion
+from didnb.notes import Note, counted, show, some
+from didnb.spec.expression import Expression, as_expression, is_condition, is_text, members, needed, parse_expression
+from didnb.spec.formula import position
+
+FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
+    "I": lambda x: x,
+    "center": lambda x: x - _finite(x).mean(),
+    "scale": lambda x: (x - _finite(x).mean()) / (_finite(x).std() or 1),
+} | {name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")}
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+
+
+def _finite(values: Vector) -> Vector:
+    finite = np.isfinite(values)
+    return values if finite.all() or not finite.any() else values[finite]
+
+
+def arithmetic(node: ast.expr, other: Callable[[ast.expr], Vector | None]) -> Vector:
+    """`other` gives the value of a column, and of any further node that it has its own rule for."""
+    if (result := other(node)) is None:
+        match node:
+            case ast.Call():
+                result = FUNCTIONS[ast.unparse(node.func)](arithmetic(node.args[0], other))
+            case ast.BinOp(left=left, op=op, right=right) | ast.Compare(left=left, ops=[op], comparators=[right]):
+                result = OPERATORS[type(op)](arithmetic(left, other), arithmetic(right, other))
+            case ast.UnaryOp():
+                result = OPERATORS[type(node.op)](arithmetic(node.operand, other))
+            case _:
+                result = np.array(float(ast.unparse(node)))
+    return np.asarray(result, dtype=float)
+
+
+def column_or_expression(frame: pd.DataFrame, text: str, field: str) -> "pd.Series | Evaluation":
+    """A column that has this name comes first."""
+    if not has_column(frame, text):
+        if (expression := as_expression(text, field)) is not None:
+            return Evaluation(frame, expression, field)
+        if "(" in text and not suggestion(text, frame.columns):
+            parse_expression(text, field)  # says what is wrong with it
+    return find_column(frame, text, field)
+
+
+class Evaluation:
+    """A blank equals nothing, and is neither above nor below anything. `notes` grow as the work is done."""
+
+    def __init__(self, frame: pd.DataFrame, expression: Expression, field: str) -> None:
+        self.frame, self.expression, self.field = frame, expression, field
+        self.columns = [find_column(frame, name, field) for name in expression.columns]
+        self.notes: list[Note] = []
+
+    def blank(self) -> Mask:
+        """The rows that lack a value which the expression needs."""
+        blanks = map(self._lacks, needed(self.expression))
+        return np.asarray(reduce(np.logical_or, blanks, np.zeros(len(self.frame), dtype=bool)))
+
+    def values(self) -> Vector:
+        return self._number(self.expression.tree)
+
+    def holds(self) -> Mask:
+        return self._truth(self.expression.tree)
+
+    def _lacks(self, number: int) -> Mask:
+        column = self.columns[number]
+        return np.asarray(column.isna() if is_numeric(column) else coded(column, self.field).codes < 0)
+
+    def _number(self, node: ast.expr) -> Vector:
+        def other(part: ast.expr) -> Vector | None:
+            if isinstance(part, ast.Name):
+                return numbers(self.columns[position(part)], self.field)
+            return self._truth(part).astype(float) if is_condition(part) else None
+
+        with np.errstate(all="ignore"):
+            return arithmetic(node, other)
+
+    def _truth(self, node: ast.expr) -> Mask:
+        match node:
+            case ast.BoolOp():
+                both = np.logical_and if isinstance(node.op, ast.And) else np.logical_or
+                return np.asarray(reduce(both, map(self._truth, node.values)))
+            case ast.UnaryOp():
+                return ~self._truth(node.operand)
+            case ast.Call():
+                return self._lacks(position(node.args[0]))
+            case ast.Compare():
+                return self._compared(node)
+        values, name = self._number(node), self.columns[position(node)].name
+        if not np.isin(values[~np.isnan(values)], (0, 1)).all():
+            raise DidError(f"`{name}` is not true or false. Compare it with something, as in {name} > 0.", self.field)
+        return np.asarray(values == 1)
+
+    def _compared(self, node: ast.Compare) -> Mask:
+        kind, others = type(node.ops[0]), members(node)
+        column = self.columns[position(node.left)] if isinstance(node.left, ast.Name) else None
+        if column is not None and is_text(others[0]):
+            return self._with_texts(column, kind, [ast.literal_eval(other).strip() for other in others])
+        if column is not None and isinstance(others[0], ast.Name) and not is_numeric(column):
+            return self._with_column(column, kind, self.columns[position(others[0])])
+        left, values = self._number(node.left), [self._number(other) for other in others]
+        if column is not None and column.dtype == np.float32:  # 0.1 as typed must meet 0.1 as stored
+            values = [value if value.ndim else value.astype(np.float32).astype(float) for value in values]
+        if kind not in (ast.Eq, ast.In):
+            return np.asarray(OPERATORS[kind](left, values[0]))
+        matches = [np.asarray(left == value) for value in values]
+        for value, found in zip(values, matches, strict=True):
+            if column is not None and not value.ndim and not found.any():
+                self._note_absent(column, show(float(value)), "")
+        return np.asarray(reduce(np.logical_or, matches))
+
+    def _with_texts(self, column: pd.Series, kind: type, texts: list[str]) -> Mask:
+        found = coded(column, self.field)
+        if kind in (ast.Eq, ast.In):
+            wanted = reduce(np.logical_or, (self._named(column, found, text) for text in texts))
+        else:
+            here, there = self._on_calendar(column, found.values, pd.Index(texts))
+            wanted = OPERATORS[kind](here, there[0])
+        return np.asarray(np.append(wanted, False)[found.codes])
+
+    def _named(self, column: pd.Series, found: Coded, text: str) -> Mask:
+        """Which of a column's distinct values the text names: as it is written, by its label or as a number."""
+        labels, values = value_labels(self.frame, column), found.values.tolist()
+        written = [value if isinstance(value, str) else show(value) for value in values]
+        named = np.array([text in (one, labels.get(value)) for one, value in zip(written, values, strict=True)], bool)
+        if not named.any() and is_numeric(column):
+            named = as_floats(found.values) == as_floats(pd.Index([text]))[0]
+        if not named.any():
+            self._note_absent(column, repr(text), suggestion(text, [*written[:5000], *labels.values()]))
+        return named
+
+    def _with_column(self, column: pd.Series, kind: type, other: pd.Series) -> Mask:
+        left, right = coded(column, self.field), coded(other, self.field)
+        if kind is ast.Eq:
+            place = np.append(left.values.astype(object).get_indexer(right.values.astype(object)), -1)
+            return np.asarray((left.codes >= 0) & (left.codes == place[right.codes]))
+        here, there = (np.append(at, np.nan) for at in self._on_calendar(column, left.values, right.values))
+        return np.asarray(OPERATORS[kind](here[left.codes], there[right.codes]))
+
+    def _on_calendar(self, column: pd.Series, values: pd.Index, others: pd.Index) -> tuple[Vector, Vector]:
+        """Words have no order, so only numbers, dates and periods are compared by size."""
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":  # to the day, and not to the period
+            moments = pd.DatetimeIndex([pd.to_datetime(str(one), errors="coerce", format="ISO8601") for one in others])
+            here, there = (np.asarray((at - values[0]) / pd.Timedelta(days=1)) for at in (values, moments))
+        else:
+            try:
+                periods = read_periods(column)[1]
+                here, there = periods.locate(values), periods.locate(others)
+            except DidError:
+                here = there = np.array([np.nan])
+        if np.isnan(there).any():
+            raise DidError(
+                f"`{column.name}` ({some(values[:2])}) cannot be put in order with {some(others[:2])}. Use < and > on "
+                "numbers, or on dates written alike, and == or `in` on words.",
+                self.field,
+            )
+        return here, there
+
+    def _note_absent(self, column: pd.Series, value: str, hint: str) -> None:
+        text = f"`{self.field}` names {value}, which no row has in `{column.name}`.{hint}"
+        self.notes.append(Note(text, self.field, changes_sample=True))
+
+
+def rows_where(frame: pd.DataFrame, condition: str) -> tuple[Mask, list[Note]]:
+    """The rows that meet a spec's `where`, and what is doubtful in that."""
+    evaluation = Evaluation(frame, parse_expression(condition, "where"), "where")
+    keep, notes = evaluation.holds(), evaluation.notes
+    if not keep.any():
+        raise DidError(" ".join(["No row meets the condition in `where`.", *map(str, notes)]), "where")
+    if lost := int((evaluation.blank() & ~keep).sum()):
+        names = some([f"`{column.name}`" for column in evaluation.columns if column.isna().any()]) or "a column"
+        text = f"Of the rows that `where` leaves out, {counted(lost, 'row')} had a blank in {names}."
+        notes.append(Note(f"{text} A blank is neither above nor below anything.", "where", lost))
+    return keep, notes

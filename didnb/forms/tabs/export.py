@@ -1,0 +1,97 @@
+"""The Export step: the report, one result's figure and table, or the code."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.forms import exports
+from didnb.forms.controls import Hush, code_html, dropdown, heading, row, styled, visible
+from didnb.forms.dataset import Dataset
+from didnb.forms.tabs.figure import FigurePanel
+from didnb.forms.tabs.panel import Bench, Panel, mapping
+from didnb.forms.tabs.report import ReportPanel
+from didnb.forms.tabs.tab import Tab
+from didnb.forms.view import Copy
+from didnb.spec import Spec
+from didnb.spec.calls import Recipe
+
+
+class CodePanel(Panel):
+    def __init__(self, bench: Bench, report: ReportPanel) -> None:
+        self._report = report
+        self.language = dropdown("Language", [("Python", "python"), ("R (did)", "r"), ("Stata (csdid)", "stata")])
+        self.copy = Copy(label="Copy this code")
+        super().__init__(bench)
+        self.buttons = {
+            "Notebook with data": self.download("Notebook with data", lambda: "analysis.ipynb", self._notebook),
+            "Prepared data": self.download(
+                "Prepared data", lambda: "data.csv", lambda data, _: partial(exports.csv_file, data.frame)
+            ),
+            "Spec": self.download("Spec", lambda: "spec.json", lambda _, spec: spec.to_json().encode),
+        }
+        self.children = [self.language, row(self.copy), heading("Download"), row(*self.buttons.values())]
+        self.hush.observe(bench.changed, self.language)
+
+    def recipes(self) -> list[Recipe]:
+        return self._report.recipes()
+
+    def preview(self, data: Dataset, spec: Spec) -> Callable[[], str]:
+        self.copy.text = ""
+        code = self.copy.text = exports.code_in(self.language.value, data, spec, self.recipes())
+        return lambda: code_html(code)
+
+    def _notebook(self, data: Dataset, spec: Spec) -> Callable[[], bytes]:
+        further = self._report.further()
+        return lambda: exports.notebook_file(data, spec, list(further.values()))
+
+
+class ExportTab(Tab):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self._changed, self._hush = bench.changed, Hush()
+        self.figure = FigurePanel(bench)
+        self.report = ReportPanel(bench, self.figure)
+        self.code = CodePanel(bench, self.report)
+        self._panels: dict[str, Panel] = {"Report": self.report, "Figure and table": self.figure, "Code": self.code}
+        self.what = styled(widgets.ToggleButtons(options=list(self._panels)), "switch")
+        self.choices_pane.children = [self.what, *self._panels.values()]
+        self._hush.observe(self._switched, self.what)
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        for name, panel in self._panels.items():
+            visible(panel, name == self.what.value)
+
+    def _switched(self) -> None:
+        self._lay_out()
+        self.view.html = ""
+        self._changed()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return {"what": self.what.value, "report": self.report.choices, "figure": self.figure.choices}
+
+    def restore(self, choices: Any) -> None:
+        stored = mapping(choices)
+        with self._hush:
+            self.what.value = stored["what"] if stored.get("what") in self.what.options else "Report"
+        self.report.restore(mapping(stored.get("report")))
+        self.figure.restore(mapping(stored.get("figure")))
+        self._lay_out()
+
+    def forget_results(self) -> None:
+        """For new data. The report's title and comments are the user's own words, and stay."""
+        self.report.visited.clear()
+        self.figure.restore({})
+        self.view.html = ""
+
+    def recipes(self, data: Dataset, spec: Spec) -> list[Recipe]:
+        return self._panels[self.what.value].recipes()
+
+    def computation(self, data: Dataset, spec: Spec) -> Callable[[], str]:
+        return self._panels[self.what.value].preview(data, spec)
+
+    def show(self, computed: str) -> None:
+        self.fill(computed)

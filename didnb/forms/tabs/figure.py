@@ -1,0 +1,123 @@
+"""Export one result: its figure, dressed for a paper, and its table."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from didnb.analysis.catalogue import menu
+from didnb.display.html import page_html
+from didnb.display.look import Look
+from didnb.display.page import Page, Picture
+from didnb.forms import exports
+from didnb.forms.base import Unanswered
+from didnb.forms.controls import dropdown, labelled_row, pairs, row, set_options, styled, text_box, tick_box
+from didnb.forms.dataset import Dataset
+from didnb.forms.options import typed_value
+from didnb.forms.tabs.panel import Bench, Panel, mapping
+from didnb.spec import Spec
+from didnb.spec.calls import Recipe, call
+
+PLAIN = {
+    "title": "",
+    "xlabel": "",
+    "ylabel": "",
+    "width": "",
+    "height": "",
+    "greyscale": False,
+    "strip": True,
+    "footnote": True,
+}
+
+
+class FigurePanel(Panel):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self._typed: dict[str, dict[str, Any]] = {}  # each result has its own title and labels
+        views = menu("Results", "Checks", "Design")
+        self.which = dropdown("Result", [(item.title, name) for name, item in views.items()])
+        self.controls = {
+            "title": styled(text_box("Figure's title", "none"), "wide"),
+            "xlabel": text_box("Horizontal axis", "as drawn"),
+            "ylabel": text_box("Vertical axis", "as drawn"),
+            "width": text_box("Width in inches", "as drawn"),
+            "height": text_box("Height in inches", "as drawn"),
+            "greyscale": tick_box("Greyscale"),
+            "strip": tick_box("Cohort strip", True),
+            "footnote": tick_box("Footnote", True),
+        }
+        self.buttons = {
+            label: self.download(label, partial(self._name, suffix), partial(self._file, suffix))
+            for label, suffix in (exports.FIGURES | exports.TABLES).items()
+        }
+        controls = list(self.controls.values())
+        self.children = [
+            self.which,
+            pairs(*controls[:5]),
+            row(*controls[5:]),
+            labelled_row("Figure", *(self.buttons[label] for label in exports.FIGURES)),
+            labelled_row("Table", *(self.buttons[label] for label in exports.TABLES)),
+        ]
+        self.hush.observe(self._switched, self.which)
+        self.hush.observe(self._edited, *controls)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return {"result": self.which.value, "looks": {name: typed for name, typed in self._typed.items() if typed}}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self._typed = {
+            name: {
+                key: value
+                for key, value in mapping(typed).items()
+                if key in PLAIN and isinstance(value, type(PLAIN[key]))
+            }
+            for name, typed in mapping(stored.get("looks")).items()
+        }
+        self.turn_to(stored.get("result"))
+
+    def turn_to(self, view: object) -> None:
+        with self.hush:
+            set_options(self.which, self.which.options, view)
+            for name, value in (PLAIN | self._typed.get(self.which.value, {})).items():
+                self.controls[name].value = value
+
+    def _switched(self) -> None:
+        self.turn_to(self.which.value)
+        self.bench.changed()
+
+    def _edited(self) -> None:
+        self._typed[self.which.value] = {
+            name: one.value for name, one in self.controls.items() if one.value != PLAIN[name]
+        }
+        self.bench.changed()
+
+    def look(self, view: str) -> Look:
+        typed: dict[str, Any] = PLAIN | self._typed.get(view, {})
+        sides: Any = tuple(typed_value(text) for name in ("width", "height") if (text := typed.pop(name).strip()))
+        if len(sides) == 1:
+            raise Unanswered("Give the figure both a width and a height, or neither.")
+        return Look(size=sides or None, **{name: value for name, value in typed.items() if value != ""})
+
+    def recipes(self) -> list[Recipe]:
+        return [(*self.bench.recipe(self.which.value), call("plot", **self.look(self.which.value).chosen()))]
+
+    def preview(self, data: Dataset, spec: Spec) -> Callable[[], str]:
+        recipe, look = self.bench.recipe(self.which.value), self.look(self.which.value)
+
+        def compute() -> str:
+            picture = Picture(
+                partial(data.result(spec, recipe).plot, **look.chosen()), "The figure as it will be saved."
+            )
+            return page_html(Page("", "", [picture]), styled=False)
+
+        return compute
+
+    def _name(self, suffix: str) -> str:
+        return f"{self.which.value}.{suffix}"
+
+    def _file(self, suffix: str, data: Dataset, spec: Spec) -> Callable[[], bytes]:
+        recipe = self.bench.recipe(self.which.value)
+        if suffix in exports.TABLES.values():
+            return lambda: exports.table_file(data.result(spec, recipe), suffix)
+        look = self.look(self.which.value)
+        return lambda: exports.figure_file(data.result(spec, recipe), suffix, look)

@@ -1,0 +1,38 @@
+"""Choose a file, by uploading it or by its path."""
+
+from collections.abc import Callable
+
+import ipywidgets as widgets
+
+from didnb.errors import DidError
+from didnb.forms.base import caught
+from didnb.forms.controls import Hush, styled, text_box
+from didnb.forms.sources import Source
+from didnb.forms.view import Upload
+
+
+class FilePicker(widgets.Box):  # type: ignore[misc]
+    def __init__(
+        self, upload: str, path: str, picked: Callable[[Source], None], failed: Callable[[DidError], None]
+    ) -> None:
+        self._picked, self._failed, self._hush = picked, failed, Hush()
+        self.upload, self.path = Upload(upload, self._uploaded), text_box(path, "data/counties.csv")
+        super().__init__([self.upload, self.path])
+        styled(self, "pairs")
+        self._hush.observe(self._typed, self.path)
+
+    def show(self, source: Source | None) -> None:
+        with self._hush:
+            self.path.value = source.name if source and source.kind == "file" else ""
+
+    def _typed(self) -> None:
+        if name := self.path.value.strip().strip('"'):
+            with caught(self._failed):
+                self._picked(Source("file", name))
+
+    def _uploaded(self, name: str, content: bytes | None) -> None:
+        with caught(self._failed):
+            if content is None:
+                limit = self.upload.megabytes
+                raise DidError(f"{name} is above {limit} MB. Put it beside the notebook and type its path.")
+            self._picked(Source.uploaded(name, content))

@@ -1,0 +1,54 @@
+"""What the three kinds of export share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import ipywidgets as widgets
+
+from didnb.forms.controls import Hush, button, styled
+from didnb.forms.dataset import Dataset
+from didnb.forms.exports import Send
+from didnb.forms.session import Session
+from didnb.spec import Spec
+from didnb.spec.calls import Recipe
+
+
+class Bench(NamedTuple):
+    """What an export needs of the workbench. `recipe` gives a view's, with the options that it has there."""
+
+    session: Session
+    spec: Callable[[], Spec]
+    recipe: Callable[[str], Recipe]
+    changed: Callable[[], None]
+    send: Send
+
+
+def mapping(stored: Any) -> dict[str, Any]:
+    """A saved file may have been edited."""
+    return stored if isinstance(stored, dict) else {}
+
+
+class Panel(widgets.VBox):  # type: ignore[misc]
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self.bench, self.hush = bench, Hush()
+        styled(self, "fields")
+
+    def download(
+        self,
+        label: str,
+        name: Callable[[], str],
+        make: Callable[[Dataset, Spec], Callable[[], bytes]],
+        primary: bool = False,
+    ) -> widgets.Button:
+        """`make` reads the controls, and returns the work of making the file."""
+        bench = self.bench
+        return button(
+            label, lambda: bench.send(name(), lambda: make(bench.session.require_data(), bench.spec())), primary
+        )
+
+    def recipes(self) -> list[Recipe]:
+        raise NotImplementedError
+
+    def preview(self, data: Dataset, spec: Spec) -> Callable[[], str]:
+        raise NotImplementedError

@@ -1,0 +1,211 @@
+"""The steps side by side, and what passes between them: new data, a restored analysis, errors and notes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.analysis.catalogue import menu
+from didnb.arrays import Frame
+from didnb.errors import DidError
+from didnb.forms.base import Unanswered, told
+from didnb.forms.controls import Fold, message, pairs, styled
+from didnb.forms.dataset import Dataset
+from didnb.forms.exports import Send
+from didnb.forms.fields import ADVANCED, ASSUMPTIONS, DESIGN, MORE_DESIGN, ROLES, SpecFieldSet
+from didnb.forms.log import Entry
+from didnb.forms.session import Session
+from didnb.forms.tabs.checks import Checks
+from didnb.forms.tabs.data import DataTab
+from didnb.forms.tabs.export import ExportTab
+from didnb.forms.tabs.log import LogTab
+from didnb.forms.tabs.panel import Bench
+from didnb.forms.tabs.tab import Tab
+from didnb.forms.tabs.viewer import Viewer
+from didnb.results.result import Result
+from didnb.spec import FIELDS, Spec
+from didnb.spec.calls import Recipe
+
+STEPS = ("Data", "Design", "Assumptions", "Results", "Checks", "Log", "Export")
+HOMES = {"Design": (*DESIGN, *MORE_DESIGN), "Assumptions": (*ASSUMPTIONS, *ADVANCED), "Results": ("window",)}
+
+
+class Steps(widgets.Tab):  # type: ignore[misc]
+    """`changed` is called after anything that the user does."""
+
+    def __init__(self, session: Session, changed: Callable[[], None], send: Send) -> None:
+        self._session, self._changed = session, changed
+        self._restoring: Spec | None = None
+        fields = self.fields = SpecFieldSet(changed)
+        self._folds = {
+            MORE_DESIGN: Fold("Weights, clusters and other columns", fields.column(MORE_DESIGN), fields.all_columns),
+            ADVANCED: Fold("Advanced choices", fields.column(ADVANCED)),
+        }
+        design = [
+            styled(pairs(*(fields.fields[name] for name in DESIGN)), "roles"),
+            self._folds[MORE_DESIGN],
+            fields.preselections,
+        ]
+        study = {"event": menu("Results")["event"]._replace(options={})}
+        self.viewers = {
+            "Design": Viewer(menu("Design"), changed, design),
+            "Assumptions": Viewer(study, changed, [fields.column(ASSUMPTIONS), self._folds[ADVANCED]]),
+            "Results": Viewer(menu("Results"), changed, [fields.column(["window"])]),
+            "Checks": Checks(menu("Checks"), changed),
+        }
+        pane = self.viewers["Design"].result_pane
+        pane.children = [fields.questions, *pane.children]
+        self.data = DataTab(self._loaded)
+        self.logbook = LogTab(session.state.tried, changed, self._restore, send)
+        self.export = ExportTab(Bench(session, self.require_spec, self._recipe_of, changed, send))
+        tabs: list[Tab] = [self.data, *self.viewers.values(), self.logbook, self.export]
+        for tab, following in zip(tabs, STEPS[1:], strict=False):
+            tab.lead_to(following, partial(self.go, following))
+        super().__init__(tabs, titles=[f"{number}. {step}" for number, step in enumerate(STEPS, 1)])
+        styled(self, "steps")
+        self.observe(lambda _: changed(), "selected_index")
+
+    def start(self, frame: Frame | None) -> None:
+        """Open what the session's state describes. `frame` is its source, if that is at hand."""
+        state = self._session.state
+        for step, viewer in self.viewers.items():
+            viewer.restore(state.choices.get(step))
+        self.export.restore(state.choices.get("Export"))
+        self.data.waiting_steps = state.steps
+        if state.source is not None and (state.source.name or frame is not None):
+            self.data.use(state.source, frame=frame)
+        first = "Results" if state.spec else "Data" if self.data.needs_work else "Design"
+        self.go("Data" if self._session.data is None else state.step if state.step in STEPS else first)
+
+    @property
+    def step(self) -> str:
+        return STEPS[self.selected_index or 0]
+
+    @property
+    def current(self) -> Tab:
+        tab: Tab = self.children[self.selected_index or 0]
+        return tab
+
+    def go(self, step: str) -> None:
+        self.selected_index = STEPS.index(step)
+
+    def require_spec(self) -> Spec:
+        self._session.require_data()
+        return self.fields.require_spec()
+
+    def _recipe_of(self, name: str) -> Recipe:
+        return next(viewer for viewer in reversed(self.viewers.values()) if name in viewer.entries).recipe(name)
+
+    def _loaded(self, data: Dataset) -> None:
+        before, state, fields = self._session.data, self._session.state, self.fields
+        values, spec = fields.values(), fields.spec
+        self._session.use(data)
+        columns = fields.look_at(data.frame)
+        dated = {"cohort": data.dating.name, "treatment": None, "never": None} if data.dating else {}
+        if self._restoring is not None:
+            fields.restore(self._restoring)
+        elif before is None and state.spec and (state.spec == state.started_from or data.has_columns_of(state.spec)):
+            fields.restore(state.spec, state.unchosen)
+        elif before is not None and before.source.is_same(data.source) and before.has_shape_of(data):
+            if before.dating and not data.dating:  # its column has gone
+                dated = {name: columns.guess()[name] for name in ("cohort", "treatment")}
+            fields.fill(values | (dated if before.dating != data.dating else {}))
+        else:  # of another data set's choices, only which column is which carries over
+            roles = {name: getattr(spec, name) for name in ROLES} if spec else {}
+            fields.guess(**(roles if roles and set(roles.values()) <= {None, *data.frame.columns} else {}) | dated)
+            if before is not None:
+                for viewer in self.viewers.values():
+                    viewer.restore(None)
+                self.export.forget_results()
+        for viewer in self.viewers.values():
+            viewer.clear()
+        self.viewers["Results"].offer(columns.splits())
+        self._changed()
+
+    def _restore(self, entry: Entry) -> None:
+        if entry.source and entry.source.name and entry.data != getattr(self._session.data, "fingerprint", None):
+            self._restoring = entry.spec
+            self.data.use(entry.source, entry.steps)
+            self._restoring = None
+        if (data := self._session.data) is None or not data.has_columns_of(entry.spec):
+            self.logbook.sent.value = message("Its data could not be opened. Choose it under Data first.", "error")
+            return
+        self.fields.restore(entry.spec)
+        self._changed()
+        same = data.fingerprint == entry.data
+        self.logbook.sent.value = message(
+            "Restored." if same else "Restored, but on data that has changed since.", "help" if same else "note"
+        )
+
+    def outdate(self) -> None:
+        """Something has changed, so what is on screen waits to be drawn again."""
+        self.data.list_frames()
+        self.current.sent.value = ""
+        self.current.view.outdated = self.current is not self.data
+
+    def is_slow(self) -> bool:
+        """Whether the step in view should wait for the Run button."""
+        if self.current in (self.data, self.logbook):
+            return False
+        data, spec = self._session.require_data(), self.require_spec()
+        return any(data.must_ask(spec, recipe) for recipe in self.current.recipes(data, spec))
+
+    def computation(self) -> Callable[[], Any] | None:
+        if self.current is self.logbook:
+            return self.logbook.drawing(self._session.data)
+        if self.current is self.data:
+            return None
+        return self.current.computation(self._session.require_data(), self.require_spec())
+
+    def seen(self, viewer: Viewer, result: Result) -> None:
+        name = viewer.which.value
+        if viewer.entries[name].method.estimates_effect:
+            self._session.viewed(self.require_spec(), split=getattr(result, "by", None))
+        if self.step in ("Results", "Checks"):
+            self.export.report.visited[name] = None
+            self.export.figure.turn_to(name)
+
+    def tell(self, error: DidError | None, result: Result | None) -> None:
+        """Put the headline's error or notes beside their fields."""
+        data = self._session.data
+        notes = [*(data.notes if data else ()), *(result.notes if result else ())]
+        self.fields.tell(
+            error or self.fields.error, [one for one in notes if one.changes_sample or one.field not in DESIGN]
+        )
+
+    def _home(self, error: DidError) -> str | None:
+        return next((step for step, names in HOMES.items() if error.field in names), None)
+
+    def where_is(self, error: DidError) -> str:
+        home = self._home(error)
+        return f"See “{FIELDS[error.field].label}” under {home}." if home and error.field else self.fields.worded(error)
+
+    def what_is_lacking(self) -> str:
+        if self._session.data is None or self.fields.error is None:
+            return "No data yet."
+        if self.data.needs_work and isinstance(self.fields.error, Unanswered):
+            return "No headline yet. Get the table ready under Data."
+        return f"No headline yet. {self.where_is(self.fields.error)}"
+
+    def failed(self, error: DidError) -> None:
+        """Put the error in place of the result and beside its field, and say where that is if it is out of sight."""
+        self.tell(error, None)
+        text, home = self.fields.worded(error), self._home(error)
+        for names, fold in self._folds.items():
+            if error.field in names:
+                fold.unfold()
+        if isinstance(error, Unanswered) and error.field == "cohort":
+            text += " If no column says, bring the dates in under Data."
+        self.current.put_aside(told(error, text + f" {self.where_is(error)}" * (home not in (None, self.step))))
+
+    def note_choices(self) -> None:
+        """Bring the session's state up to date."""
+        state = self._session.state
+        if self._session.data is not None:
+            state.step = self.step
+            if self.fields.spec is not None:
+                state.spec, state.unchosen = self.fields.spec, sorted(self.fields.unchosen)
+        state.choices = {step: viewer.choices for step, viewer in self.viewers.items()} | {
+            "Export": self.export.choices
+        }

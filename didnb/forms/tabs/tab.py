@@ -1,0 +1,48 @@
+"""What every step has: two panes, and a result that can be put aside."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from didnb.forms.controls import button, message, styled
+from didnb.forms.dataset import Dataset
+from didnb.forms.view import View
+from didnb.spec import Spec
+from didnb.spec.calls import Recipe
+
+
+class Tab(widgets.Box):  # type: ignore[misc]
+    """The workbench runs `computation` away from the kernel's thread, and passes its value to `show`."""
+
+    def __init__(self, picked: Callable[[str], None] | None = None) -> None:
+        self.choices_pane, self.foot = styled(widgets.VBox(), "choices"), styled(widgets.Box(), "foot")
+        self.sent = widgets.HTML()  # what a button has just done
+        self.foot.children = [self.sent]
+        self.message, self.view = widgets.HTML(), View(picked)
+        self.result_pane = styled(widgets.VBox([self.message, self.view]), "result")
+        super().__init__([styled(widgets.VBox([self.choices_pane, self.foot]), "left"), self.result_pane])
+        styled(self, "panes")
+
+    def lead_to(self, name: str, go: Callable[[], None]) -> None:
+        self.foot.children = [self.sent, button(f"Next: {name}", go, primary=True)]
+
+    def recipes(self, data: Dataset, spec: Spec) -> list[Recipe]:
+        """What is on screen, or will be."""
+        return []
+
+    def computation(self, data: Dataset, spec: Spec) -> Callable[[], Any]:
+        """Reads the controls now, and returns work that touches none."""
+        raise NotImplementedError
+
+    def show(self, computed: Any) -> None:
+        raise NotImplementedError
+
+    def put_aside(self, why: str) -> None:
+        """Grey out what is shown, since it no longer matches the form. `why` is HTML."""
+        outdated = message("The result below is outdated: it belongs to earlier choices.", "note")
+        self.message.value = why + outdated * bool(self.view.html)
+        self.view.outdated, self.view.detail = True, ""
+
+    def fill(self, html: str) -> None:
+        self.message.value, self.view.html, self.view.outdated = "", html, False
