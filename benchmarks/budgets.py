@@ -101,9 +101,9 @@ def workbench() -> Iterator[Row]:
 
     before, times = alive(), {"grid": [], "event": []}
     for seed, view in enumerate(islice(cycle(times), 200), 1):
-        bench._viewers["Results"].which.value = view
+        bench._steps.viewers["Results"].which.value = view
         start = time.perf_counter()
-        bench._fields.fields["seed"].control.value = str(seed)
+        bench._steps.fields.fields["seed"].control.value = str(seed)
         times[view].append(1000 * (time.perf_counter() - start))
     for view, name in (("grid", "grid"), ("event", "event study")):
         yield (

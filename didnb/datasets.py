@@ -48,7 +48,7 @@ def castle() -> pd.DataFrame:
     `sid` is the state. `law_year` is the year in which its law took effect, or 0 for none: use it as `cohort`.
     `post`, the distributed indicator, turns to 1 only in the year after. Florida's law dates from October 2005,
     so its `law_year` is 2005 and its `post` starts in 2006. With `treatment="post"`, every base period is partly
-    treated, and the overall effect on `l_homicide` comes out as 0.01 instead of 0.108.
+    treated, and the average over cohorts for `l_homicide` comes out as 0.01 instead of 0.108.
 
     `l_homicide`, `l_larceny` and `l_motor` are logs of homicides, larcenies and vehicle thefts per 100,000 people.
     The rest are log income, the poverty and unemployment rates, and a population weight.

@@ -17,7 +17,7 @@ from didnb.declaration import DESIGN_FIELDS
 from didnb.results.result import Result, page_of
 from didnb.spec import FIELDS
 from tests.designs import SPEC, random_panel
-from tests.forms.test_workbench import view
+from tests.forms.helpers import view
 
 DATA = random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5))
 START = SPEC.replace(covariates="x + xt")
@@ -27,6 +27,7 @@ OTHER = {
     "cluster": "state",
     "comparison": "later",
     "anticipation": 2,
+    "window": (-2, 1),
     "base_period": "varying",
     "estimator": "reg",
     "link": "probit",
@@ -38,13 +39,14 @@ OTHER = {
     "multiplier": "mammen",
     "seed": 1,
 }
+REQUIRED = {"subgroups": {"by": "w > 1.2"}}
 
 
 def run(name, data, spec):
     method, function = methods()[name]
-    return (
-        function(did.att_gt(data, spec).aggregate("event")) if "event study" in method.needs else function(data, spec)
-    )
+    if "event study" in method.needs:
+        return function(did.att_gt(data, spec).aggregate("event"))
+    return function(data, spec, **REQUIRED.get(name, {}))
 
 
 def what_is_shown(result):
@@ -63,7 +65,7 @@ def assert_contract(name):
     assert what_is_shown(run(name, DATA.sample(frac=1, random_state=0), START))[1:] == what_is_shown(result)[1:]
 
     for key, declared in method.views.items():
-        recipe = method.recipe(key, **dict.fromkeys(declared.options))
+        recipe = method.recipe(key, **dict.fromkeys(declared.options) | REQUIRED.get(name, {}))
         assert isinstance(Runner(DATA).run(START, recipe), Result)
 
     for need, lacking in (("balanced panel", {"unit": None}), ("covariates", {"covariates": None})):

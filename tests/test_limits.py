@@ -171,7 +171,10 @@ def damaged(value, draw):
 
 
 @settings(max_examples=400)
-@given(st.sampled_from([("spec-1.json", did.Spec), ("workbench-1.json", State)]), st.data())
+@given(
+    st.sampled_from([("spec-1.json", did.Spec), ("workbench-1.json", State), ("workbench-2/analysis.json", State)]),
+    st.data(),
+)
 def test_any_damaged_file_opens_or_gives_a_did_error(stored, data):
     name, kind = stored
     content = json.dumps(damaged(json.loads((FORMATS / name).read_bytes()), data.draw)).encode()

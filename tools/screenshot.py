@@ -18,12 +18,10 @@ if __name__ == "__main__":
         chromium(shutil.which("chromium")) as browser,
         server(Path(home)) as jupyter,
     ):
-        lab = Lab(browser, jupyter, width=1010, scale=1.5)
+        lab = Lab(browser, jupyter, width=1200, scale=1.5)
         lab.open("picture.ipynb", [CELL])
         lab.run_all()
         lab.step("Results")
-        lab.choose("Show", "Event study")
         expect(lab.form.get_by_text("Event study of l_homicide").locator("visible=true")).to_be_visible()
-        lab.control("Show").blur()
         lab.form.screenshot(path=PICTURE)
         lab.close()

@@ -1,3 +1,6 @@
+import pickle
+
+import docx
 import pytest
 
 import didnb as did
@@ -12,7 +15,7 @@ def test_a_report_is_self_contained_and_says_what_it_could_not_do(tmp_path):
     report = did.report(DATA, SPEC, covariates="x", unbalanced="pairs")
     html = report.save(tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(
-        value.startswith("data:")
+        value.startswith(("data:", "#"))
         for _, attributes in Tags(html).found
         for key, value in attributes.items()
         if key in ("src", "href")
@@ -46,3 +49,41 @@ def test_the_command_writes_a_report_and_overwrites_only_when_told_to(tmp_path, 
 def test_a_report_that_cannot_be_written_gets_a_clear_error(tmp_path):
     with pytest.raises(did.DidError, match="could not be written"):
         did.report(DATA, SPEC).save(tmp_path / "no such folder" / "report.html")
+
+
+def test_a_report_follows_the_window_and_takes_a_title_comments_sections_and_further_results():
+    spec = SPEC.replace(window=(-2, 0), unbalanced="pairs")
+    split = did.subgroups(DATA, spec, by="x > 0")
+    chosen = {"sections": ["Further results", "References"], "comments": {"References": "<b>Mine</b>"}}
+    html = did.report(DATA, spec, title="Of <i>", also=[split], **chosen).to_html()
+    assert "Of &lt;i&gt;" in html and "&lt;b&gt;Mine" in html and "Test of equal headlines" in html
+    assert f"{did.att_gt(DATA, spec).aggregate('event').overall.estimate:.2f}" in html
+    assert "Effect at event time 0" in html and "Sample flow" not in html and "verall effect" not in html
+    tags = [attributes for _, attributes in Tags(html).found]
+    links = [tag["href"][1:] for tag in tags if "href" in tag]
+    assert len(links) == 2 and set(links) <= {tag.get("id") for tag in tags}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sections": ["Chekcs"]},
+        {"comments": {"Checks": "x"}, "sections": []},
+        {"also": [1]},
+        {"figure": {"grey": True}},
+    ],
+)
+def test_nothing_given_to_a_report_is_dropped_in_silence(options):
+    with pytest.raises(did.DidError):
+        did.report(DATA, SPEC, **options)
+
+
+def test_a_word_report_has_real_tables_headings_and_figures(tmp_path):
+    report = did.report(DATA, SPEC, title="A <title> & \x0b more", comments="First.\n\nSecond.")
+    word = docx.Document(pickle.loads(pickle.dumps(report)).save(tmp_path / "report.docx"))
+    paragraphs = {paragraph.text: paragraph.style.name for paragraph in word.paragraphs}
+    assert "A <title> &" in word.paragraphs[0].text and "Second." in paragraphs and paragraphs["Checks"] == "Heading 1"
+    study = next(table for table in word.tables if table.cell(0, 0).text == "Event time")
+    printed = [float(row.cells[1].text.replace("−", "-")) for row in study.rows[1:]]
+    assert printed == pytest.approx(did.att_gt(DATA, SPEC).aggregate("event").table.estimate.tolist(), abs=0.005)
+    assert len(word.inline_shapes) >= 5

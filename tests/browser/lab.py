@@ -87,7 +87,7 @@ def server(home, python=sys.executable):
 
 
 class Lab:
-    def __init__(self, browser, jupyter, width=1280, height=1400, dark=False, scale=1):
+    def __init__(self, browser, jupyter, width=1366, height=768, dark=False, scale=1):
         self.jupyter = jupyter
         self.context = browser.new_context(
             viewport={"width": width, "height": height},
@@ -140,6 +140,22 @@ class Lab:
             self.page.wait_for_timeout(250)
             self.wait_for_kernel()
             expect(self.notebook.locator(".didnb-busy")).to_have_count(0)
+
+    def cells(self):
+        return self.page.evaluate(
+            """() => window.jupyterapp.shell.currentWidget.content.widgets.map(
+                cell => [cell.model.type, cell.model.sharedModel.getSource()])"""
+        )
+
+    def copied_code(self):
+        self.form.get_by_role("button", name="Copy code").click()
+        expect(self.form.get_by_role("button", name="Copied")).to_be_visible()
+        return self.page.evaluate("navigator.clipboard.readText()")
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.press(label)
+        return download.value.path()
 
     def control(self, label):
         return self.form.get_by_label(label, exact=True).locator("visible=true")

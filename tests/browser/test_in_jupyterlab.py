@@ -1,5 +1,7 @@
 import re
 
+import docx
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -12,7 +14,7 @@ COMPARISON = "Who shows what would have happened?"
 
 
 def expect_headline(lab, estimate):
-    """Wait until the first number on screen is this estimate, to however many decimals it is shown."""
+    """Wait until the headline is this estimate, to however many decimals it is shown."""
     roundings = "|".join(re.escape(f"{estimate:.{decimals}f}".replace("-", "−")) for decimals in range(2, 7))
     expect(lab.headline()).to_have_text(re.compile(f"^({roundings})$"))
 
@@ -33,17 +35,62 @@ def test_the_first_notebook_runs_and_its_form_changes_the_numbers_and_figures(la
     fit = did.att_gt(*castle, outcome="l_motor", comparison="not_yet")
     expect_headline(lab, fit.aggregate("event").overall.estimate)
     assert picture(lab) != before
+
+
+def test_a_whole_study_without_code_and_its_code_and_report_give_the_headline(lab, tmp_path):
+    data = random_panel(units=400, times=range(2001, 2008), cohorts=(2004, 2005, 2006, 0))
+    data = data.assign(town=data.id.map("Town {}".format), coast=np.where(data.id // 4 % 2, "East", "West"))
+    data["visits"] = (1000 * np.exp(data.y / 1000)).round(3)
+    data.pivot(index=["town", "coast"], columns="t", values="visits").to_csv(tmp_path / "visits.csv")
+    laws = data.loc[data.g > 0, ["town", "g"]].drop_duplicates().replace({"Town 13": "Twn 13"})
+    laws.set_axis(["Place", "In force"], axis=1).to_excel(tmp_path / "laws.xlsx", index=False)
+    by_hand = data[data.t != 2001].assign(y=np.log(data.visits))
+    expected = did.att_gt(by_hand, SPEC).aggregate("event", min_event=-2, max_event=1).overall.estimate
+    east = did.att_gt(by_hand[by_hand.coast == "East"], SPEC).aggregate("event", max_event=1).overall.estimate
+
+    lab.open("study.ipynb", ["import didnb as did\ndid.workbench()"])
+    lab.run_all()
+    lab.upload("Upload a file", tmp_path / "visits.csv")
+    lab.control("What its numbers are").fill("visits")
+    lab.press("Reshape")
+    lab.choose("Adoption dates", "From a second file")
+    lab.upload("Upload the dates", tmp_path / "laws.xlsx")
+    expect(lab.form.locator(".didnb-result:visible")).to_contain_text("matched no town: Twn 13")
+    lab.press("Match")
+    lab.press("Next: Design")
+    lab.choose("Column", "year")
+    lab.choose("Value", "2001")
+    lab.choose("Scale", "Logarithm")
     lab.step("Results")
-    expect_headline(lab, fit.overall.estimate)
+    lab.type("Event window from", "-2")
+    lab.type("Event window to", "1")
+    lab.choose("Show", "Subgroups")
+    lab.choose("Split by", "coast")
+    expect(lab.form.locator("tr:visible", has_text="East")).to_contain_text(f"{east:.4f}"[:-1])
+    expect_headline(lab, expected)
+    on_screen, code = lab.headline().inner_text(), lab.copied_code()
+
+    lab.step("Export")
+    lab.type("Title", "Visits and the law")
+    html = lab.download("HTML").read_text(encoding="utf-8")
+    assert f"Average over event times 0 to 1</span> <strong>{on_screen}</strong>" in html
+    assert "Visits and the law" in html and "log(visits) by coast" in html
+    assert any(on_screen in paragraph.text for paragraph in docx.Document(str(lab.download("Word"))).paragraphs[:6])
+
+    lab.command("kernelmenu:shutdown")
+    lab.open("copied.ipynb", [code])
+    lab.run_all()
+    expect(lab.notebook.locator(".jp-OutputArea")).to_contain_text(f"estimate={expected:.12f}"[:-2])
+    expect(lab.notebook.get_by_text("log(visits) by coast")).to_be_visible()
 
 
-def test_a_new_user_gets_from_a_raw_file_to_a_report(lab, tmp_path):
+def test_a_large_upload_errors_clicks_and_a_restart(lab, tmp_path):
     data = random_panel().assign(padding="x" * 15_000)  # 12 MB, which is above Jupyter's limit on one message
     data.to_csv(tmp_path / "mine.csv", sep=";", decimal=",", index=False)
     fit = did.att_gt(data, SPEC, covariates="xt")
-    lab.open("raw.ipynb", ['import didnb as did\nbench = did.workbench(save="analysis.json")\nbench'])
+    lab.open("raw.ipynb", ['import didnb as did\nbench = did.workbench(save="raw.json")\nbench'])
     lab.run_all()
-    lab.control("Upload a file (up to 200 MB)").set_input_files(tmp_path / "mine.csv")
+    lab.upload("Upload a file", tmp_path / "mine.csv")
     expect(lab.form.get_by_text("separator: semicolon")).to_be_visible()
     lab.press("Next: Design")
 
@@ -54,41 +101,34 @@ def test_a_new_user_gets_from_a_raw_file_to_a_report(lab, tmp_path):
     lab.choose("Unit", "id")
     expect(lab.form.get_by_role("alert")).to_have_count(0)
     lab.step("Assumptions")
-    lab.choose("Add a covariate", "xt")
-    expect(lab.control(COVARIATES)).to_have_value("xt")
+    lab.choose(COVARIATES, "x")
+    lab.choose(COVARIATES, "xt")
+    lab.press("Remove x")
     expect_headline(lab, fit.aggregate("event").overall.estimate)
 
     lab.step("Checks")
     lab.choose("Show", "Bacon decomposition")
-    lab.form.locator(".didnb-spot").first.click()
+    lab.form.locator(".didnb-spot:visible").first.click()
     expect(lab.form.get_by_text("One comparison in the Bacon decomposition")).to_be_visible()
     lab.step("Results")
+    lab.choose("Show", "Effects by cohort and period")
     cell = lab.form.locator('td[data-key="0,2"]')
     cell.click()
     expect(lab.form.get_by_text("Cohort 3 in 3 (event time 0)")).to_be_visible()
+    lab.settle()
     cell.press("ArrowRight")
     expect(lab.form.locator(".didnb-readout").locator("visible=true")).to_contain_text("Cohort 3 in 4")
     lab.page.keyboard.press("Enter")
     expect(lab.form.get_by_text("Cohort 3 in 4 (event time 1)")).to_be_visible()
 
     lab.restart_and_run_all()
-    expect_headline(lab, fit.overall.estimate)
-    lab.press("Copy code")
-    expect(lab.form.get_by_role("button", name="Copied")).to_be_visible()
-    code = lab.page.evaluate("navigator.clipboard.readText()")
+    expect_headline(lab, fit.aggregate("event").overall.estimate)
     lab.step("Export")
-    with lab.page.expect_download() as download:
-        lab.press("Report")
-    assert "including this one: 2" in download.value.path().read_text(encoding="utf-8")
-
-    lab.command("kernelmenu:shutdown")
-    lab.open("copied.ipynb", [code, "print(f'{fit.overall.estimate:.8f}')"])
-    lab.run_all()
-    expect(lab.notebook.get_by_text(f"{fit.overall.estimate:.8f}")).to_be_visible()
+    assert "including this one: 4" in lab.download("HTML").read_text(encoding="utf-8")
 
 
 def test_every_control_has_a_label_nothing_is_clipped_and_names_stay_text(lab):
-    lab.page.set_viewport_size({"width": 900, "height": 1400})
+    lab.page.set_viewport_size({"width": 1000, "height": 1400})
     name = "<img src=x onerror=window.hacked=1> a$b$_c"
     lab.open(
         "labels.ipynb",
@@ -101,11 +141,11 @@ def test_every_control_has_a_label_nothing_is_clipped_and_names_stay_text(lab):
     lab.run_all()
     expect(lab.notebook.locator(".jp-CodeCell").nth(3)).to_contain_text("did.describe(data, spec)")
     lab.choose("Outcome", name)
-    for step in ("Data", "Design", "Assumptions", "Results", "Checks", "Export"):
+    for step in ("Data", "Design", "Assumptions", "Results", "Checks", "Log", "Export"):
         lab.step(step)
-        expect(lab.form.locator(".didnb-status")).to_contain_text(name)
+        expect(lab.form.locator(".didnb-headline")).to_contain_text(name)
         clipped = "els => els.filter(e => e.offsetParent && e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"
         assert lab.form.locator("label, button, .lm-TabBar-tabLabel").evaluate_all(clipped) == []
     unlabelled = "els => els.filter(e => ![...e.labels].some(label => label.textContent.trim())).map(e => e.outerHTML)"
-    assert lab.form.locator("input, select").evaluate_all(unlabelled) == []
+    assert lab.form.locator("input, select, textarea").evaluate_all(unlabelled) == []
     assert lab.page.evaluate("window.hacked") is None and lab.form.locator("mjx-container").count() == 0

@@ -3,18 +3,15 @@ import pytest
 
 import didnb as did
 from tests.designs import SPEC, random_panel
-from tests.forms.test_workbench import choose, everything_in
+from tests.forms.helpers import choose, control, everything_in, fields_of, press
 
 FORMS = pytest.mark.parametrize("make", [did.workbench, did.spec_form])
 COLUMNS = ["id", "t", "g", "y"]
 
 
 def advice(form):
-    return " ".join(getattr(widget, "value", "") for widget in everything_in(form._fields.advice))
-
-
-def press(form, label):
-    next(w for w in everything_in(form._fields.advice) if getattr(w, "description", "") == label).click()
+    parts = [*everything_in(fields_of(form).questions), fields_of(form).preselections]
+    return " ".join(getattr(widget, "value", "") for widget in parts)
 
 
 @FORMS
@@ -78,4 +75,4 @@ def test_trim_is_typed_in_and_applies_only_with_a_propensity_score():
     choose(form, trim="0.995")
     assert form.spec.trim == 0.995
     choose(form, estimator="reg")
-    assert form.spec.trim is None and form._fields.fields["trim"].control.disabled
+    assert form.spec.trim is None and control(form, "trim").disabled

@@ -3,7 +3,6 @@ import gc
 import io
 import json
 import re
-import shutil
 from pathlib import Path
 
 import ipywidgets as widgets
@@ -19,51 +18,13 @@ from didnb.analysis.catalogue import menu, methods
 from didnb.declaration import Declared
 from didnb.forms import exports
 from didnb.forms.guess import Columns
-from didnb.forms.saving import State
-from didnb.forms.view import Copy
+from didnb.forms.tabs.steps import STEPS
 from tests.designs import SPEC, random_panel, reference_data
+from tests.forms.helpers import choose, click_chip, everything_in, last_value, press, view
 from tests.results.test_result import HOSTILE, Tags
 
 FORMATS = Path(__file__).parents[1] / "formats"
-DATA = random_panel(units=80)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def downloads(monkeypatch):
-    files = {}
-    monkeypatch.setattr(Copy, "download", lambda self, name, content: files.update({name: content}))
-    return files
-
-
-def everything_in(widget):
-    yield widget
-    for child in getattr(widget, "children", ()):
-        yield from everything_in(child)
-
-
-def choose(form, **values):
-    for name, value in values.items():
-        form._fields.fields[name].control.value = value
-
-
-def view(bench, step, name=None, **options):
-    bench._go(step)
-    viewer = bench._viewers[step]
-    viewer.which.value = name or viewer.which.value
-    for option, text in options.items():
-        viewer.options[option].value = text
-    return viewer
-
-
-def last_value(code, **scope):
-    *statements, last = code.strip().split("\n")
-    exec("\n".join(statements), scope)
-    return eval(last, scope | {"display": lambda result: result})
+DATA = random_panel(units=80).eval("part = id // 4 % 2")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +32,7 @@ def last_value(code, **scope):
     [
         (did.datasets.castle(), ("l_homicide", "sid", "year", "law_year", None)),
         (reference_data(), ("y", "id", "t", "g", None)),
-        (reference_data("unbalanced").set_axis(list("abcdefhijklm"), axis=1), ("e", "a", "b", "c", None)),
+        (reference_data("unbalanced").set_axis(list("abcdefhijklm"), axis=1), (None, "a", "b", "c", None)),
         (reference_data("cross_sections"), ("y", None, "t", "g", None)),
         (did.simulate(), ("y", "unit", "time", "cohort", None)),
     ],
@@ -82,7 +43,9 @@ def test_the_columns_are_guessed(data, expected):
 
 @pytest.mark.parametrize("make", [did.workbench, did.spec_form])
 def test_every_field_of_a_spec_is_restored_and_survives_other_changes(make):
-    spec = did.Spec.from_json((FORMATS / "spec-1.json").read_bytes()).replace(covariates=["a b", "x"], seed=2**62)
+    spec = did.Spec.from_json((FORMATS / "spec-1.json").read_bytes()).replace(
+        covariates=["a b", "x"], seed=2**62, where=" t > 1", window=(None, 2.5)
+    )
     form = make(DATA, spec)
     assert form.spec == spec
     choose(form, comparison="later")
@@ -97,38 +60,112 @@ def test_every_method_can_be_reached():
 @pytest.mark.parametrize("name", menu("Results", "Checks"))
 def test_the_code_gives_what_is_on_screen(name):
     bench = did.workbench(DATA, SPEC.replace(covariates="xt"))
-    typed = {"min_event": "−3", "cohorts": "4, 5", "bounds": "0.5, 1", "leads": "2", "restriction": "smoothness"}
+    typed = {
+        "min_event": "−3",
+        "cohorts": "4, 5",
+        "bounds": "0.5, 1",
+        "leads": "2",
+        "by": "part",
+        "restriction": "smoothness",
+    }
     viewer = view(
         bench,
         "Results" if name in menu("Results") else "Checks",
         name,
         **{option: text for option, text in typed.items() if option in menu("Results", "Checks")[name].options},
     )
-    assert viewer.message.value == "" and bench._copy.text == bench.code
+    assert viewer.message.value == "" and bench._top.copy.text == bench.code
     pd.testing.assert_frame_equal(last_value(bench.code, data=DATA).table, bench.result.table)
 
 
-def test_only_the_visible_view_is_computed_and_a_window_does_not_refit(monkeypatch):
+def test_only_the_headline_and_the_visible_view_are_computed_and_only_once(monkeypatch):
     calls = []
     for name, (method, run) in list(methods().items()):
         counted = Declared(method, lambda *args, name=name, run=run: calls.append(name) or run(*args))
         monkeypatch.setitem(methods(), name, counted)
     bench = did.workbench(DATA, SPEC)
-    view(bench, "Results", "event", max_event="1")
+    view(bench, "Results", "cohort")
     for comparison in ("not_yet", "never"):
         choose(bench, comparison=comparison)
     assert calls == ["att_gt", "att_gt"]
-    assert bench.result.table.event_time.max() == 1
+
+
+def test_every_step_has_the_same_headline_and_its_code_gives_it(capsys):
+    bench = did.workbench(DATA, SPEC)
+    choose(bench, window=("−2", "1"))
+    expected = did.att_gt(DATA, SPEC).aggregate("event").table.query("0 <= event_time <= 1").estimate.mean()
+    for step in STEPS:
+        bench._steps.go(step)
+        assert f"<strong>{expected:.2f}" in bench._top.headline.value
+        exec(bench.code, scope := {"data": DATA})
+        assert scope["fit"].aggregate("event").overall.estimate == pytest.approx(expected)
+    assert f"{expected:.8f}"[:-1] in capsys.readouterr().out
+
+
+def test_checks_opens_on_an_overview_whose_lines_lead_to_the_detail():
+    bench = did.workbench(random_panel(units=400).eval("y = y + t * (g > 0)"), SPEC)
+    checks = view(bench, "Checks")
+    verdicts = {line.key: line.finding.verdict for line in checks.shown.lines}
+    assert (verdicts["pretest"], verdicts["robustness"], verdicts["bacon"]) == ("Worry", "Worry", "Only for TWFE")
+    checks.picked("pretest")
+    assert bench.result.p_value < 0.001
+
+
+def test_when_nothing_marks_the_outcome_the_form_asks():
+    bench = did.workbench(DATA[["id", "t", "g", "xt", "y"]].rename(columns={"xt": "unemployrt", "y": "crime"}))
+    said = bench._steps.current.message.value
+    assert bench.spec is None and "Which number may the treatment have changed?" in said and "Problem" not in said
+    choose(bench, outcome="crime")
+    assert bench.spec.outcome == "crime"
+
+
+def test_the_options_of_one_data_set_do_not_carry_over_to_the_next():
+    DATA.to_csv("first.csv", index=False, sep=";", decimal=",")
+    random_panel(1, units=400).to_csv("second.csv", index=False)
+    bench = did.workbench(
+        "first.csv", SPEC.replace(outcome="xt", where="t > 1", window=(0, 1), inference="small_sample")
+    )
+    bench._steps.data.options["decimal"].value = ","
+    view(bench, "Results", "event", cohorts="4")
+    assert bench.spec.where == "t > 1"
+    bench._steps.data.picker.path.value = "second.csv"
+    assert bench.spec == SPEC.replace(outcome="xt")
+    assert "cohorts" not in bench.code and "decimal" not in bench.code
+
+
+def test_the_report_has_the_views_that_were_seen_and_the_users_words(downloads):
+    bench = did.workbench(DATA, SPEC)
+    view(bench, "Results", "calendar"), view(bench, "Results", "subgroups", by="part")
+    bench._steps.go("Export")
+    report = bench._steps.export.report
+    report.title.value, report.comments.value, report.sections["Checks"].value = "My title", "My words", False
+    click_chip(report.chips, 0)
+    press(report, "HTML")
+    html = downloads["report.html"].decode()
+    assert all(part in html for part in ("My title", "My words", "Effect on y by part"))
+    assert not any(part in html for part in ("Robustness", "calendar"))
+
+
+def test_a_figure_is_dressed_in_the_form_as_its_code_does(downloads):
+    bench = did.workbench(DATA, SPEC)
+    bench._steps.go("Export")
+    export = bench._steps.export
+    export.what.value = "Figure and table"
+    for name, value in {"title": "Mine", "width": "5", "height": "3", "greyscale": True, "strip": False}.items():
+        export.figure.controls[name].value = value
+    press(export, "PNG")
+    last_value(bench.code, data=DATA).savefig(expected := io.BytesIO(), format="png", dpi=300)
+    assert downloads["event.png"] == expected.getvalue() and "greyscale=True" in bench.code
 
 
 def test_an_error_appears_beside_its_field_and_marks_the_result_outdated():
     bench = did.workbench(DATA, SPEC)
     choose(bench, covariates="xx")
-    viewer = bench._viewers["Results"]
-    assert "Did you mean" in bench._fields.fields["covariates"].messages.value
+    viewer = bench._steps.viewers["Results"]
+    assert "Did you mean" in bench._steps.fields.fields["covariates"].messages.value
     assert "under Assumptions" in viewer.message.value and viewer.view.outdated and bench.result is None
     choose(bench, covariates="xt")
-    assert "varies over time" in bench._fields.fields["covariates"].messages.value and not viewer.view.outdated
+    assert "varies over time" in bench._steps.fields.fields["covariates"].messages.value and not viewer.view.outdated
 
 
 def test_an_unexpected_failure_is_shown_in_the_form(monkeypatch):
@@ -143,94 +180,44 @@ def test_a_choice_that_does_not_apply_is_disabled_with_the_reason_and_left_out_o
     assert field.control.disabled and "only with covariates" in field.help.value and form.spec == SPEC
 
 
-def test_large_data_waits_for_the_run_button(monkeypatch):
-    monkeypatch.setattr("didnb.forms.session.LIVE_ROWS", 10)
+@pytest.mark.parametrize("step", STEPS)
+def test_large_data_waits_for_a_run_button_that_is_there_whenever_it_is_asked_for(monkeypatch, step):
+    def is_waiting():
+        asks = "press Run" in bench._top.headline.value + bench._steps.current.message.value
+        assert asks == (bench._top.run.layout.display is None)
+        return asks
+
+    monkeypatch.setattr("didnb.forms.dataset.LIVE_ROWS", 10)
     bench = did.workbench(DATA, SPEC)
-    assert bench.result is None and bench._run.layout.display is None
-    bench._run.click()
-    assert bench.result.spec == SPEC and bench._run.layout.display == "none"
+    bench._steps.go(step)
+    assert bench.result is None and is_waiting()
+    bench._top.run.click()
+    assert bench._study.spec == SPEC and not is_waiting()
     choose(bench, anticipation=1)
-    assert bench.result is None and "outdated" in bench._viewers["Results"].message.value
+    assert is_waiting()
+    choose(bench, outcome="")
+    assert not is_waiting()
 
 
 def test_a_click_opens_the_comparison_even_with_dates_as_periods():
     months = dict(enumerate(pd.date_range("2020-01-01", periods=5, freq="MS"), 1))
     data = DATA.assign(t=DATA.t.map(months), g=DATA.g.map(months))
     bench = did.workbench(data, SPEC)
-    view(bench, "Results")._picked("0,3")
+    view(bench, "Results", "grid").picked("0,3")
     assert last_value(bench.code, data=data).overall == did.att_gt(DATA, SPEC).cell(3, 4).overall
-    view(bench, "Checks", "bacon")._picked("0")
+    view(bench, "Checks", "bacon").picked("0")
     assert last_value(bench.code, data=data).estimate == did.bacon(DATA, SPEC).table.estimate[0]
-
-
-def test_specs_tried_are_listed_restored_compared_and_counted(downloads):
-    bench = did.workbench(DATA, SPEC)
-    choose(bench, comparison="not_yet")
-    bench._go("Export")
-    export = bench._export
-    assert f"{did.att_gt(DATA, SPEC).overall.estimate:.2f}" in export.tried.options[0][0]
-    export.tried.value = (1, 2)
-    export._compare()
-    assert "Spec 2" in export.comparison.html
-    export.tried.value = (1,)
-    export._restore_chosen()
-    export.buttons["Report"].click()
-    assert bench.spec == SPEC and b"including this one: 2" in downloads["report.html"]
-
-
-def test_a_saved_workbench_reopens_as_it_was():
-    DATA.to_csv("mine.csv", index=False)
-    first = did.workbench("mine.csv", SPEC, save="analysis.json")
-    view(first, "Results", "event", max_event="1")
-    choose(first, comparison="later")
-    for again in (did.workbench(save="analysis.json"), did.workbench("mine.csv", SPEC, save="analysis.json")):
-        assert (again.code, len(again._session.state.tried)) == (first.code, 2)
-    assert did.workbench("mine.csv", SPEC.replace(level=0.9), save="analysis.json").spec == SPEC.replace(level=0.9)
-
-
-def test_a_stored_save_file_of_format_1_opens_whole():
-    stored = (FORMATS / "workbench-1.json").read_bytes()
-    rewritten = re.sub(r'\s*("trim": null|"date_marks": "guess"),', "", State.from_json(stored).to_json())  # newer
-    assert json.loads(rewritten) == json.loads(stored)
-    shutil.copy(FORMATS / "workbench-1.json", "analysis.json")
-    bench = did.workbench(save="analysis.json")
-    assert bench.spec.comparison == "not_yet" and bench.result.table.event_time.max() == 2
-    assert not bench._session.tried_table().spec.str.contains("other data").any()
-
-
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        ("{oops", "damaged"),
-        ("[]", "damaged"),
-        ("", "damaged"),
-        ('{"format": 2}', "newer"),
-        (SPEC.to_json(), "not a workbench"),
-    ],
-)
-def test_a_damaged_or_newer_save_file_is_reported_and_never_overwritten(content, words):
-    Path("analysis.json").write_text(content)
-    bench = did.workbench(DATA, SPEC, save="analysis.json")
-    choose(bench, comparison="not_yet")
-    assert words in bench._saving.value and Path("analysis.json").read_text() == content
-
-
-def test_a_save_file_that_something_else_changed_is_left_alone():
-    bench = did.workbench(DATA, SPEC, save="analysis.json")
-    Path("analysis.json").write_text("mine")
-    choose(bench, comparison="not_yet")
-    assert "changed by something else" in bench._saving.value and Path("analysis.json").read_text() == "mine"
 
 
 def test_an_upload_stays_in_its_folder_overwrites_nothing_and_is_not_in_widget_state():
     bench = did.workbench()
     for rows in (400, 300):
         content = DATA.head(rows).to_csv(index=False).encode()
-        bench._data_step.upload._piece(None, {"name": "../up.csv", "start": 0, "size": len(content)}, [content])
+        bench._steps.data.picker.upload._piece(None, {"name": "../up.csv", "start": 0, "size": len(content)}, [content])
     assert sorted(path.name for path in Path().rglob("*.csv")) == ["_up-2.csv", "_up.csv"] and len(bench.data) == 300
     assert f"{DATA.y[200]:.6f}"[:-1] not in str([widget.get_state() for widget in everything_in(bench)])
-    bench._data_step.upload._piece(None, {"name": "big.csv", "start": 0, "size": 10**9}, [b""])
-    assert "above 200 MB" in bench._data_step.messages.value
+    bench._steps.data.picker.upload._piece(None, {"name": "big.csv", "start": 0, "size": 10**9}, [b""])
+    assert "above 200 MB" in bench._steps.data.message.value
 
 
 def test_hostile_names_stay_text_in_every_display_export_and_piece_of_code(downloads):
@@ -245,9 +232,11 @@ def test_hostile_names_stay_text_in_every_display_export_and_piece_of_code(downl
     view(bench, "Design"), view(bench, "Checks", "balance")
     expected = bench.result.table
     pd.testing.assert_frame_equal(last_value(bench.code).table, expected)
-    bench._go("Export")
-    for button in bench._export.buttons.values():
-        button.click()
+    bench._steps.go("Export")
+    export = bench._steps.export
+    for panel in (export.report, export.figure, export.code):
+        for button in panel.buttons.values():
+            button.click()
 
     pages = [
         getattr(widget, "html", None) or widget.value
@@ -279,9 +268,7 @@ def test_an_exported_notebook_keeps_categories_and_their_order():
         t=DATA.t.map(words).astype(order), g=DATA.g.map(words), state=(DATA.id // 4 % 3).astype("category")
     )
     bench = did.workbench(data, SPEC.replace(covariates="state"))
-    setup = json.loads(exports.notebook_file(bench._session, bench.spec, bench._recipe_of("grid")))["cells"][1][
-        "source"
-    ]
+    setup = json.loads(exports.notebook_file(bench._session.data, bench.spec, []))["cells"][1]["source"]
     assert dataclasses.astuple(last_value("".join(setup) + "\nfit.overall")) == pytest.approx(
         dataclasses.astuple(bench.result.overall)
     )
@@ -304,7 +291,7 @@ def test_the_magic_offers_the_notebooks_frames(monkeypatch):
     try:
         shell.user_ns["towns"] = DATA
         shell.run_line_magic("load_ext", "didnb")
-        assert ("towns", "towns") in shell.run_line_magic("did", "")._data_step.frame.options
+        assert ("towns", "towns") in shell.run_line_magic("did", "")._steps.data.frame.options
         monkeypatch.setattr(shell, "set_next_input", lambda code, replace: cells.append(code))
         shell.run_line_magic("did", "towns").to_cell()
         assert "data = towns" in cells[0]
@@ -317,7 +304,6 @@ def test_the_magic_offers_the_notebooks_frames(monkeypatch):
 @pytest.mark.parametrize(
     ("choices", "words"),
     [
-        ({"cohort": None}, "exactly one of “First treated period”"),
         ({"covariates": "text"}, "Store them as numbers"),
         ({"time": "day"}, "“Order of dates” as “Day first”"),
         ({"unit": "state"}, "leave “Unit” empty and set “Clusters” as “state”"),

@@ -29,6 +29,7 @@ RESULTS = {
     "pretest": lambda *args: did.att_gt(*args).pretest(),
     "composition": lambda *args: did.att_gt(*args).aggregate("event").composition(0, 1),
     **{name: run for name, (method, run) in methods().items() if "event study" not in method.needs},
+    "subgroups": lambda *args: did.subgroups(*args, by="x > 0"),
     "dynamic twfe": lambda *args: did.twfe(*args, dynamic=True),
     "bacon comparison": lambda *args: did.bacon(*args, covariates=None).comparison(4, 3),
     "between comparison": lambda *args: did.bacon(*args).comparison(4, 3),

@@ -39,6 +39,9 @@ from tests.designs import SPEC, random_panel
         ),
         ({"cohort": None, "treatment": "d"}, "%in% 0, data$id_, FUN = any)", "bysort id_ (d): drop if d[1] == 1"),
         ({"anticipation": 1}, "anticipation = 1", "* Not the same: csdid has no anticipation"),
+        ({"window": (-2, 3)}, "min_e = -2, max_e = 3", "window(-2 3)"),
+        ({"outcome": "log(y / w)"}, 'log(data[["y"]] / data[["w"]])', "ln(y / w)"),
+        ({"where": "x > 0"}, "data <- data[", "keep if (x > 0 & !missing(x))"),
         ({"unbalanced": "pairs"}, "# Not the same", "ivar(id_)"),
     ],
 )
@@ -100,12 +103,16 @@ att_gt <- function(yname, tname, idname, gname, data, xformla = ~1, weightsname 
         {"covariates": "poly(x, 2):w"},
         {"covariates": "x", "comparison": "later"},
         {"cohort": None, "treatment": "d"},
+        {"outcome": "log(exp(y) / wt) + (x > 0)", "where": "t != 2 and state not in (1, 2)"},
+        {"where": "not (gappy > 1) and (name != 'n1' or missing(gappy))"},
+        {"where": "-1 < gappy and name in ('n0', 'n2')", "covariates": "center(x)"},
     ],
 )
 def test_r_is_handed_the_sample_and_design_that_didnb_uses(changes, tmp_path):
     data, spec = random_panel(cohorts=(1, 4, 9, 0), missing=0.02), SPEC.replace(estimator="reg", **changes)
     data = data.assign(a=data.id % 3, b=data.id // 4 % 2, holed=data.w * (data.index % 97 > 0))
     data = data.assign(x1_=np.sin(data.id), cohort_=np.cos(data.id), z_1=data.w)
+    data = data.assign(gappy=data.x.mask(data.id % 7 == 0), name="n" + data.a.astype(str))
     data.to_csv(tmp_path / "data.csv", index=False)
     code = spec.to_code("r").replace("library(did)", ONE_CELL + 'data <- read.csv("data.csv")').split("summary(")[0]
     (tmp_path / "run.R").write_text(code)

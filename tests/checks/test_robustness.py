@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import didnb as did
+from tests.designs import SPEC, random_panel
+
+DATA = random_panel(units=400, times=range(1, 8), cohorts=(5, 6, 7, 0))
+FULL = SPEC.replace(covariates="x + w", weights="w", cluster="state", window=(None, 1))
+
+
+def headline(data, spec=FULL, **changes):
+    return did.att_gt(data, spec, **changes).aggregate("event").overall.estimate
+
+
+def test_each_variant_is_the_headline_of_that_analysis_by_hand():
+    table = did.robustness(DATA, FULL).table
+    imputed = did.imputation(DATA, FULL).table.query("event_time >= 0")
+    expected = {
+        "As specified": headline(DATA),
+        "Not-yet-treated too": headline(DATA, comparison="not_yet"),
+        "No covariates": headline(DATA, covariates=None),
+        "Without x": headline(DATA, covariates="w"),
+        "Outcome regression": headline(DATA, estimator="reg"),
+        "Imputation, linear": imputed.estimate.mean(),
+        "Anticipation 1": headline(DATA, anticipation=1),
+        "Unweighted": headline(DATA, weights=None),
+        "Cohort 6": headline(DATA[DATA.g != 6]),
+        "Adoption 2 earlier": headline(DATA.assign(g=np.where(DATA.g > 0, DATA.g - 2, 0))),
+    }
+    assert table.set_index("variant").estimate[list(expected)].to_dict() == pytest.approx(expected)
+    without = {f"state {state}": headline(DATA[DATA.state != state]) for state in range(12)}
+    furthest = sorted(without, key=lambda name: -abs(without[name] - expected["As specified"]))[:5]
+    clusters = table[table.check == "cluster"]
+    assert clusters.variant.tolist() == furthest
+    assert clusters.estimate.tolist() == pytest.approx([without[name] for name in furthest])
+
+
+def test_it_names_the_choice_that_matters_most():
+    early = DATA.assign(y=DATA.y + 3 * (DATA.t == DATA.g - 1))
+    result = did.robustness(early, SPEC, comparison="never")
+    assert result.matters_most == "anticipation" and "matters most is the anticipation" in result.explain()
+
+
+def test_a_placebo_date_shows_a_trend_that_differs():
+    drifting = DATA.assign(y=DATA.y + 0.5 * DATA.t * (DATA.g > 0))
+    assert "evidence against parallel trends" in did.robustness(drifting, SPEC).explain()
+    assert "not distinguishable from zero" in did.robustness(DATA, SPEC, covariates="x").explain()
+
+
+def test_one_wild_unit_among_many_is_found():
+    wild = DATA.assign(y=DATA.y + 50 * DATA.d * (DATA.id == 8))
+    assert did.robustness(wild, SPEC).table.query("check == 'cluster'").variant.iloc[0] == "id 8"

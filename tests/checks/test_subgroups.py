@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import didnb as did
+from benchmarks.subgroups import SPEC as STATES
+from benchmarks.subgroups import two_levels
+from tests.designs import SPEC, assert_same_numbers, random_panel
+
+DATA = random_panel(units=960).assign(part=lambda data: data.id // 4 % 3)
+
+
+def test_each_level_is_an_analysis_of_its_own_and_apart_they_are_independent():
+    spec = SPEC.replace(window=(-2, 1), covariates="x", where="state != 3")
+    result = did.subgroups(DATA, spec, by="part")
+    studies = [did.att_gt(DATA[DATA.part == level], spec).aggregate("event") for level in range(3)]
+    for level, study in enumerate(studies):
+        assert_same_numbers(result.event_studies[level], study)
+    value, precision = np.array([(one.overall.estimate, one.overall.std_error**-2) for one in studies]).T
+    cochran = precision @ (value - np.average(value, weights=precision)) ** 2
+    assert result.table.estimate.tolist() == pytest.approx(value)
+    test = result.equality
+    assert (test.statistic, test.df, test.p_value) == pytest.approx((cochran, 2, stats.chi2.sf(cochran, 2)))
+
+
+def test_with_every_state_in_both_levels_the_test_is_that_of_their_difference():
+    data = two_levels(0, (80, 80), 300, correlation=0.8)
+    gap = data.pivot(index=["state", "t", "g"], columns="level", values="y").eval("y = b - a").reset_index()
+    expected = did.att_gt(gap, STATES).aggregate("event").overall
+    test = did.subgroups(data, STATES, by="level").equality
+    assert (test.statistic, test.shared) == (pytest.approx((expected.estimate / expected.std_error) ** 2), 300)
+
+
+def test_clusters_that_hold_units_of_both_levels_enter_the_test():
+    data = two_levels(1, (80, 80), 300, correlation=0.8).assign(town=lambda data: data.state.astype(str) + data.level)
+    towns = did.subgroups(data, STATES, by="level", unit="town", cluster="state").equality
+    assert towns.statistic == pytest.approx(did.subgroups(data, STATES, by="level").equality.statistic)
+
+
+def test_a_level_that_cannot_be_analysed_is_listed_with_the_reason():
+    result = did.subgroups(DATA[(DATA.part < 2) | (DATA.g == 0)], SPEC, by="part")
+    assert pd.isna(result.table.estimate[2]) and result.table.reason[2] and result.equality.df == 1
+
+
+def test_small_groups_get_no_verdict_from_analytic_errors():
+    assert "no verdict" in did.subgroups(DATA[DATA.id < 48], SPEC, by="part").explain()
+
+
+@pytest.mark.parametrize(
+    ("by", "words"), [(None, "Name the column"), ("x", "with a condition"), ("xt > 0", "changes within")]
+)
+def test_a_split_that_makes_no_subgroups_is_refused(by, words):
+    with pytest.raises(did.DidError, match=words):
+        did.subgroups(DATA, SPEC, by=by)

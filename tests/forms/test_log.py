@@ -1,0 +1,51 @@
+import io
+
+import pandas as pd
+import pytest
+
+import didnb as did
+from tests.designs import SPEC, random_panel
+from tests.forms.helpers import choose, press, view
+
+DATA = random_panel(units=80).eval("part = id // 4 % 2")
+
+
+def headline(data, **changes):
+    return did.att_gt(data, SPEC, **changes).aggregate("event").overall.estimate
+
+
+def test_entries_are_named_compared_exported_restored_and_counted(downloads):
+    bench = did.workbench(DATA, SPEC)
+    choose(bench, comparison="not_yet", window=("", "1"))
+    view(bench, "Results", "subgroups", by="part")
+    bench._steps.go("Log")
+    log = bench._steps.logbook
+    log.listed.value, log.name.value = (0,), "=Main"
+    press(log, "CSV")
+    table = pd.read_csv(io.BytesIO(downloads["log.csv"]))
+    expected = [
+        headline(DATA),
+        headline(DATA, comparison="not_yet"),
+        headline(DATA, comparison="not_yet", window=(None, 1)),
+    ]
+    assert table.estimate.tolist() == pytest.approx(expected) and table.name[0] == "'=Main"
+    assert table.spec[2].startswith("as 2, but window=[None, 1]; split by")
+    log.listed.value = (0, 2)
+    assert bench.result.table.number.tolist() == [1, 3] and "Their event studies" in log.view.html
+    log.listed.value = (0,)
+    press(log, "Restore")
+    press(bench._steps.export, "HTML")
+    assert bench.spec == SPEC and b"including this one: 3" in downloads["report.html"]
+
+
+def test_a_second_sample_does_not_overwrite_the_first_and_either_can_be_restored():
+    DATA.to_csv("all.csv", index=False)
+    DATA[DATA.id < 40].to_csv("half.csv", index=False)
+    bench = did.workbench("all.csv", SPEC.replace(inference="small_sample"))
+    bench._steps.data.picker.path.value = "half.csv"
+    bench._steps.go("Log")
+    assert bench.result.table.data.tolist() == ["all.csv", "half.csv"]
+    assert bench.result.table.estimate.tolist() == pytest.approx([headline(DATA), headline(DATA[DATA.id < 40])])
+    bench._steps.logbook.listed.value = (0,)
+    press(bench._steps.logbook, "Restore")
+    assert len(bench.data) == len(DATA) and len(bench.result.table) == 2

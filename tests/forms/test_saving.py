@@ -1,0 +1,117 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import didnb as did
+from didnb.forms import memory
+from didnb.forms.log import log_table
+from didnb.forms.saving import State
+from tests.designs import SPEC, random_panel
+from tests.forms.helpers import choose, press, view
+
+FORMATS = Path(__file__).parents[1] / "formats"
+DATA = random_panel(units=80)
+
+
+@pytest.fixture
+def _in_one_cell(monkeypatch):
+    monkeypatch.setattr(memory, "this_cell", lambda: "a cell")
+    monkeypatch.setattr(memory, "_kept", {})
+
+
+def is_within(old, new):
+    if isinstance(old, dict):
+        return all(is_within(value, new[name]) for name, value in old.items())
+    if isinstance(old, list):
+        return all(is_within(*pair) for pair in zip(old, new, strict=True))
+    return old == new
+
+
+def test_a_saved_workbench_reopens_as_it_was():
+    DATA.to_csv("mine.csv", index=False)
+    first = did.workbench("mine.csv", SPEC, save="analysis.json")
+    view(first, "Results", "event", cohorts="3, 4")
+    choose(first, comparison="later")
+    for again in (did.workbench(save="analysis.json"), did.workbench("mine.csv", SPEC, save="analysis.json")):
+        assert (again.code, len(again._session.state.tried)) == (first.code, 2)
+    assert did.workbench("mine.csv", SPEC.replace(level=0.9), save="analysis.json").spec == SPEC.replace(level=0.9)
+
+
+def test_a_stored_file_of_format_1_opens_whole():
+    stored = (FORMATS / "workbench-1.json").read_bytes()
+    assert is_within(json.loads(stored) | {"format": 2}, json.loads(State.from_json(stored).to_json()))
+    shutil.copy(FORMATS / "workbench-1.json", "analysis.json")
+    bench = did.workbench(save="analysis.json")
+    assert bench.spec.comparison == "not_yet" and bench.result.table.event_time.max() == 2
+    assert bench._steps.viewers["Results"].options["max_event"].layout.display is None
+    log = log_table(bench._session.state.tried)
+    assert log.estimate[:2].tolist() == [entry["estimate"] for entry in json.loads(stored)["tried"]]
+    assert log.averages.tolist() == ["cohorts", "cohorts", "event times 0 to 4"] and set(log.data) == {"castle"}
+
+
+def test_a_stored_file_of_format_2_opens_whole():
+    shutil.copytree(FORMATS / "workbench-2", ".", dirs_exist_ok=True)
+    stored = json.loads(Path("analysis.json").read_bytes())
+    bench = did.workbench(save="analysis.json")
+    assert is_within(stored | {"tried": []}, json.loads(Path("analysis.json").read_bytes()) | {"tried": []})
+    assert bench.spec == did.Spec.from_json((FORMATS / "spec-1-where.json").read_bytes())
+    assert bench._study.overall.estimate == pytest.approx(stored["tried"][-1]["estimate"])
+    assert [entry.name for entry in bench._session.state.tried] == [entry["name"] for entry in stored["tried"]]
+
+
+def test_a_save_file_whose_data_has_moved_keeps_its_choices_until_the_data_is_found():
+    shutil.copytree(FORMATS / "workbench-2", ".", dirs_exist_ok=True)
+    spec = did.workbench(save="analysis.json").spec
+    Path("wide.csv").rename("moved.csv")
+    did.workbench(save="analysis.json")
+    bench = did.workbench(save="analysis.json")
+    assert bench.data is None and "wide.csv" in bench._steps.data.message.value
+    bench._steps.data.picker.path.value = "moved.csv"
+    assert bench.spec == spec and bench._study is not None
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("{oops", "damaged"),
+        ("[]", "damaged"),
+        ("", "damaged"),
+        ('{"format": 3}', "newer"),
+        (SPEC.to_json(), "not a workbench"),
+    ],
+)
+def test_a_damaged_or_newer_save_file_is_reported_and_never_overwritten(content, words):
+    Path("analysis.json").write_text(content)
+    bench = did.workbench(DATA, SPEC, save="analysis.json")
+    choose(bench, comparison="not_yet")
+    assert words in bench._top.problem.value
+    press(bench, "Save")
+    assert did.workbench(DATA, save="analysis-2.json").spec == bench.spec and bench._top.problem.value == ""
+    assert Path("analysis.json").read_text() == content
+
+
+def test_a_save_file_that_something_else_changed_is_left_alone():
+    bench = did.workbench(DATA, SPEC, save="analysis.json")
+    Path("analysis.json").write_text("mine")
+    choose(bench, comparison="not_yet")
+    assert "changed by something else" in bench._top.problem.value and Path("analysis.json").read_text() == "mine"
+
+
+@pytest.mark.usefixtures("_in_one_cell")
+def test_a_cell_that_is_run_again_keeps_its_choices_and_an_edit_to_the_call_outranks_them():
+    choose(did.workbench(DATA, SPEC), where="t > 1")
+    assert did.workbench(DATA, SPEC).spec == SPEC.replace(where="t > 1") and not list(Path().iterdir())
+    assert did.workbench(DATA, SPEC.replace(level=0.9)).spec == SPEC.replace(level=0.9)
+    DATA.to_csv("other.csv", index=False)
+    other = did.workbench("other.csv")
+    assert other.spec.level == 0.95 and len(other._session.state.tried) == 4
+
+
+@pytest.mark.usefixtures("_in_one_cell")
+def test_after_save_the_cell_finds_its_file_in_a_new_kernel():
+    press(bench := did.workbench(DATA, SPEC), "Save")
+    choose(bench, anticipation=1)
+    memory._kept.clear()
+    assert did.workbench(DATA, SPEC).spec == SPEC.replace(anticipation=1)
