@@ -31,7 +31,9 @@ def two_levels(seed: int, treated: tuple[int, int], states: int, correlation: fl
     rng = np.random.default_rng(seed)
     shared, own = rng.normal(size=(states, 1, PERIODS)), rng.normal(size=(states, 2, PERIODS))
     noise = (np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own).cumsum(axis=2)
-    index = pd.MultiIndex.from_product([range(states), "ab", range(1, PERIODS + 1)], names=["state", "level", "t"])
+    index = pd.MultiIndex.from_product(
+        [range(states), ["a", "b"], range(1, PERIODS + 1)], names=["state", "level", "t"]
+    )
     data = index.to_frame(index=False)
     data["g"] = np.repeat([4, 6, 0], [*treated, states - sum(treated)])[data.state]
     return data.assign(y=noise.ravel() + ((data.g > 0) & (data.t >= data.g)))

@@ -10,6 +10,7 @@ import didnb as did
 
 REFERENCE = Path(__file__).parent / "reference"
 SPEC = did.Spec(outcome="y", unit="id", time="t", cohort="g")
+REQUIRED = {"subgroups": {"by": "w > 1.2"}}  # the arguments that a method cannot do without
 
 
 def reference_data(name="panel"):

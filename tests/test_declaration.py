@@ -16,7 +16,7 @@ from didnb.analysis.recipes import Runner
 from didnb.declaration import DESIGN_FIELDS
 from didnb.results.result import Result, page_of
 from didnb.spec import FIELDS
-from tests.designs import SPEC, random_panel
+from tests.designs import REQUIRED, SPEC, random_panel
 from tests.forms.helpers import view
 
 DATA = random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5))
@@ -39,7 +39,6 @@ OTHER = {
     "multiplier": "mammen",
     "seed": 1,
 }
-REQUIRED = {"subgroups": {"by": "w > 1.2"}}
 
 
 def run(name, data, spec):
@@ -50,7 +49,8 @@ def run(name, data, spec):
 
 
 def what_is_shown(result):
-    return result.table.to_csv(), page_of(result).headlines, result.explain(), result.notes
+    tables = [part.table.to_csv() for part in (result, *getattr(result, "event_studies", {}).values())]
+    return tables, page_of(result).headlines, result.explain(), result.notes
 
 
 def assert_contract(name):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import didnb as did
 from didnb.analysis.catalogue import methods
-from tests.designs import SEEDS, SPEC, assert_same_numbers, random_panel
+from tests.designs import REQUIRED, SEEDS, SPEC, assert_same_numbers, random_panel
 
 CHOICES = st.fixed_dictionaries(
     {
@@ -74,10 +74,10 @@ def test_the_outcomes_units_and_origin_change_nothing_else(method, seed, choices
     if method == "conditional_pretest" and (choices["unit"] is None or choices["unbalanced"] == "pool"):
         shift = 0  # its statistic is then made of levels
     try:
-        first = getattr(did, method)(data, SPEC, **choices)
+        first = getattr(did, method)(data, SPEC, **choices, **REQUIRED.get(method, {}))
     except did.DidError:
         assume(False)
-    second = getattr(did, method)(data.assign(y=data.y * scale + shift), SPEC, **choices)
+    second = getattr(did, method)(data.assign(y=data.y * scale + shift), SPEC, **choices, **REQUIRED.get(method, {}))
     if method == "conditional_pretest":
         assert second.statistic / scale**2 == pytest.approx(first.statistic, rel=1e-6)
         return
@@ -121,7 +121,7 @@ def test_any_small_frame_gives_a_result_or_a_did_error(data, choices, indicator)
     timing = {"cohort": None, "treatment": "d"} if indicator else {}
     for method in METHODS:
         with contextlib.suppress(did.DidError):
-            result = getattr(did, method)(data, SPEC, **choices, **timing)
+            result = getattr(did, method)(data, SPEC, **choices, **timing, **REQUIRED.get(method, {}))
             assert repr(result) and result.explain() and result.to_latex()
             assert not np.isinf(result.table.select_dtypes("number").to_numpy(float)).any()
             if method == "att_gt":

@@ -45,11 +45,11 @@ class Entry:
 
     def repeats(self, other: "Entry") -> bool:
         """A fingerprint covers only some rows of large data, so the estimates must agree too."""
-        if self.estimate is None or other.estimate is None or self.averages != other.averages:
-            return (self.spec, self.data) == (other.spec, other.data)
-        return (self.spec, self.data) == (other.spec, other.data) and math.isclose(
-            self.estimate, other.estimate, rel_tol=1e-6, abs_tol=1e-12
-        )
+        if (self.spec, self.data) != (other.spec, other.data):
+            return False
+        if self.estimate is None or other.estimate is None:
+            return True
+        return math.isclose(self.estimate, other.estimate, rel_tol=1e-6, abs_tol=1e-12)
 
 
 def record(log: list[Entry], new: Entry) -> None:

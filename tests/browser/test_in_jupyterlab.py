@@ -80,7 +80,7 @@ def test_a_whole_study_without_code_and_its_code_and_report_give_the_headline(la
     lab.command("kernelmenu:shutdown")
     lab.open("copied.ipynb", [code])
     lab.run_all()
-    expect(lab.notebook.locator(".jp-OutputArea")).to_contain_text(f"estimate={expected:.12f}"[:-2])
+    expect(lab.notebook.locator(".jp-OutputArea")).to_contain_text(f"Headline: Estimate(estimate={expected:.4g},")
     expect(lab.notebook.get_by_text("log(visits) by coast")).to_be_visible()
 
 
@@ -109,7 +109,7 @@ def test_a_large_upload_errors_clicks_and_a_restart(lab, tmp_path):
     lab.step("Checks")
     lab.choose("Show", "Bacon decomposition")
     lab.form.locator(".didnb-spot:visible").first.click()
-    expect(lab.form.get_by_text("One comparison in the Bacon decomposition")).to_be_visible()
+    expect(lab.form.get_by_role("dialog")).to_contain_text("Cohort 3 against cohort 5")
     lab.step("Results")
     lab.choose("Show", "Effects by cohort and period")
     cell = lab.form.locator('td[data-key="0,2"]')

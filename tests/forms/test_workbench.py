@@ -99,7 +99,7 @@ def test_every_step_has_the_same_headline_and_its_code_gives_it(capsys):
         assert f"<strong>{expected:.2f}" in bench._top.headline.value
         exec(bench.code, scope := {"data": DATA})
         assert scope["fit"].aggregate("event").overall.estimate == pytest.approx(expected)
-    assert f"{expected:.8f}"[:-1] in capsys.readouterr().out
+    assert f"Headline: Estimate(estimate={expected:.4g}," in capsys.readouterr().out
 
 
 def test_checks_opens_on_an_overview_whose_lines_lead_to_the_detail():
@@ -269,7 +269,7 @@ def test_an_exported_notebook_keeps_categories_and_their_order():
     )
     bench = did.workbench(data, SPEC.replace(covariates="state"))
     setup = json.loads(exports.notebook_file(bench._session.data, bench.spec, []))["cells"][1]["source"]
-    assert dataclasses.astuple(last_value("".join(setup) + "\nfit.overall")) == pytest.approx(
+    assert dataclasses.astuple(last_value("".join(setup) + "\nfit.aggregate('event').overall")) == pytest.approx(
         dataclasses.astuple(bench.result.overall)
     )
 

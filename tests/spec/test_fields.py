@@ -17,6 +17,8 @@ def test_a_stored_spec_of_format_1_opens_whole():
     text = STORED.read_text(encoding="utf-8")
     assert {"format": 1, **dataclasses.asdict(did.Spec.from_json(text))} == json.loads(text) | {
         "trim": None,
+        "where": None,
+        "window": None,
         "date_marks": "guess",
     }
 

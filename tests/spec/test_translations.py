@@ -41,7 +41,7 @@ from tests.designs import SPEC, random_panel
         ({"anticipation": 1}, "anticipation = 1", "* Not the same: csdid has no anticipation"),
         ({"window": (-2, 3)}, "min_e = -2, max_e = 3", "window(-2 3)"),
         ({"outcome": "log(y / w)"}, 'log(data[["y"]] / data[["w"]])', "ln(y / w)"),
-        ({"where": "x > 0"}, "data <- data[", "keep if (x > 0 & !missing(x))"),
+        ({"where": "x > 0"}, "data <- data[", "keep if x > 0 & !missing(x)"),
         ({"unbalanced": "pairs"}, "# Not the same", "ivar(id_)"),
     ],
 )

@@ -49,9 +49,9 @@ class TextColumn:
     def _try_without_annotations(self) -> None:
         """If the column is numbers but for an agency's words and flags, read it as numbers."""
         before, texts = self.values, self.texts
-        if not any(_is_number(value) for value in before) or not all(
-            is_withheld(text) or _is_number(without_flag(text)) for text in texts
-        ):
+        # Eurostat fills a year that has no data yet with colons, which cannot be names.
+        is_numeric = any(map(_is_number, before)) or all(text.startswith(":") for text in texts)
+        if not is_numeric or not all(is_withheld(text) or _is_number(without_flag(text)) for text in texts):
             return
         bare = {text: None if is_withheld(text) else without_flag(text) for text in texts}
         self.values = [bare[value] if isinstance(value, str) else value for value in before]
