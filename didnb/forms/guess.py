@@ -113,7 +113,9 @@ class Columns:
                 found |= textbook | {"unit": None}
             elif two_periods and not treatment:
                 found |= textbook
-        return {"outcome": self._outcome(found["unit"], [*found.values(), time, cohort, treatment])} | found
+        # A column that was taken for the period only for want of another may well be the outcome.
+        taken = [*found.values(), cohort, treatment, time if time and self._hinted(time, "time") else None]
+        return {"outcome": self._outcome(found["unit"], taken)} | found
 
     def looks_long(self) -> bool:
         """Whether the rows already seem to be units in periods."""

@@ -66,9 +66,10 @@ def record(log: list[Entry], new: Entry) -> None:
 def _samples(log: Sequence[Entry]) -> list[str]:
     """A name for each entry's data. Different data under one title is numbered."""
     seen: dict[str, list[str]] = defaultdict(list)
+    titles = {entry.data: entry.source.title for entry in log if entry.source}  # format 1 kept only the fingerprint
     names = []
     for entry in log:
-        own = seen[title := entry.source.title if entry.source else "earlier data"]
+        own = seen[title := entry.source.title if entry.source else titles.get(entry.data, "earlier data")]
         own += [entry.data] * (entry.data not in own)
         names.append(title + f" (version {own.index(entry.data) + 1})" * (entry.data != own[0]))
     return names

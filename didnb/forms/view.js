@@ -84,6 +84,7 @@ function fitFigure(el, body) {
   const watcher = new ResizeObserver(() => requestAnimationFrame(fit));
   const watched = new WeakSet();
   const fit = () => {
+    fitGrid(body);
     const [pane, picture] = [el.closest(".didnb-result"), body.querySelector(".didnb-picture")];
     if (!pane?.clientHeight || !picture) return;
     const above = picture.getBoundingClientRect().top - pane.getBoundingClientRect().top + pane.scrollTop;
@@ -95,6 +96,15 @@ function fitFigure(el, body) {
   };
   watcher.observe(body);
   return fit;
+}
+
+// A grid that is a little too wide for its pane shrinks to fit. A much wider one scrolls.
+function fitGrid(body) {
+  const grid = body.querySelector(".didnb-grid");
+  if (!grid || !body.clientWidth) return;
+  grid.style.zoom = 1;
+  const share = (body.clientWidth - 8) / grid.offsetWidth;
+  grid.style.zoom = share < 0.72 ? 0.85 : Math.min(share, 1);
 }
 
 function render({ model, el }) {

@@ -11,7 +11,8 @@ CASTLE = "import didnb as did\ndid.workbench(did.datasets.castle())"
 UNSEEN = """elements => elements.filter(element => {
     const box = element.getBoundingClientRect();
     const isThere = ([x, y]) => document.elementsFromPoint(x, y).includes(element);
-    return box.height && ![[box.left + 3, box.top + 2], [box.right - 3, box.bottom - 2]].every(isThere);
+    const corners = [[box.left + 3, box.top + 2], [box.right - 3, box.bottom - 2]];
+    return element.checkVisibility() && !corners.every(isThere);
 }).map(element => element.outerHTML.slice(0, 80))"""
 ENDLESS = """import time
 from didnb.analysis.catalogue import methods
@@ -26,8 +27,10 @@ methods()["bacon"] = methods()["bacon"]._replace(run=endless)
 
 
 def assert_all_in_view(lab):
-    main = ".didnb-headline strong, .didnb-choices :is(select, input, textarea), .didnb-foot button, .didnb-result img"
-    assert lab.form.locator(main).evaluate_all(UNSEEN) == []
+    main = ".didnb-headline strong, .didnb-choices :is(select, input, textarea), .didnb-foot button"
+    figure = lab.form.locator(".didnb-result :is(img, .didnb-grid):visible").first
+    assert figure.evaluate_all(UNSEEN) == []
+    assert lab.form.locator(main).evaluate_all(UNSEEN) == [], lab.form.get_by_role("tab", selected=True).inner_text()
 
 
 @pytest.mark.parametrize("sidebar", [True, False])
