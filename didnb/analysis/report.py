@@ -23,6 +23,7 @@ from didnb.errors import DidError, require_choice
 from didnb.notes import Note
 from didnb.progress import tracked
 from didnb.results.result import Result, page_of
+from didnb.results.wording import OTHER_AVERAGES
 from didnb.spec import FIELDS, Spec, SpecFields, resolve
 from didnb.spec.calls import EVENT, Recipe
 from didnb.version import __version__
@@ -35,6 +36,7 @@ SUMMARY, FURTHER, TRIED, REFERENCES, CODE = (
     "References",
     "Code and versions",
 )
+PICKING = "An interval is too narrow if its analysis was picked for its result."
 SECTIONS = ("Design and sample", "Estimates", FURTHER, "Checks", TRIED, REFERENCES, CODE)
 SMALL_SAMPLE_REFERENCES = (
     "Alvarez and Ferman (2023). Extensions for inference in difference-in-differences with few treated clusters. "
@@ -138,6 +140,8 @@ def build_report(runner: Runner, spec: Spec, plan: Plan) -> Report:
             page = Page("" if isinstance(one, Result) else expression(one), "Not available here", [Text(str(error))])
         pages[name].append(prepared(_on_paper(page, told, pictured=one == EVENT), look=look))
         told |= {note.text for note in page.notes}
+        if one == EVENT:
+            pages[name].append(prepared(Page("Other averages", "", [Text(OTHER_AVERAGES)])))
     pages[SECTIONS[0]].append(prepared(Page("The spec", "", [Table(spec_table(spec))])))
     if plan.tried is not None:
         pages[TRIED].append(prepared(Page("", "", [Table(plan.tried)])))
@@ -170,10 +174,7 @@ def _summary(runner: Runner, spec: Spec, plan: Plan) -> Page:
     study = runner.run(spec, EVENT)
     page, tally = page_of(study), "This report was made from one spec. It has no record of any others that were tried."
     if plan.tried is not None:
-        tally = (
-            f"Analyses viewed in the workbench, including this one: {len(plan.tried)}. Intervals do not allow for "
-            "choosing among them."
-        )
+        tally = f"Analyses viewed in the workbench, including this one: {len(plan.tried)}. {PICKING}"
     blocks: list[Block] = [page.blocks[0], Text(study.explain().split("\n\n")[0])]
     blocks += [Table(overview_table(overview(runner, spec)))] if "Checks" in plan.sections else []
     return Page("", page.subtitle, [*blocks, Text(tally)], page.headlines, [*plan.data_notes, *page.notes])

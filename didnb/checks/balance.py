@@ -232,7 +232,10 @@ def _finding(result: Balance) -> Finding:
     text = f"The largest difference is {number(before) or 'no'} standard deviations"
     if np.isnan(after) or result.overlap.treated_max.isna().any():
         return Finding(f"{text}, and some cohorts cannot be reweighted.", "Worry")
-    return Finding(f"{text}, and {number(after)} after weighting.", "Worry" if after > LARGE else "No worry found")
+    text += f", and {number(after)} after weighting."
+    if after > LARGE:
+        return Finding(f"{text} Try the logarithm of a skewed covariate, or leave out extreme units.", "Worry")
+    return Finding(text, "No worry found")
 
 
 METHOD = Method(

@@ -160,7 +160,7 @@ def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) ->
 
 def _finding(test: SimulatedTest) -> Finding:
     if not trusted(test.notes):
-        return Finding("The groups are too small for this test.", "No verdict")
+        return Finding("Some cohorts have too few units or clusters for this test.", "No verdict")
     rejects = test.p_value < 1 - test.spec.level
     found = "differ from zero" if rejects else "are not distinguishable from zero"
     text = f"Across the covariates' values, the one-period leads {found} ({p_equals(test.p_value)})."

@@ -252,9 +252,10 @@ def _finding(result: Sensitivity) -> Finding:
         return Finding("The standard errors that it starts from are too small here.", "No verdict")
     if result.original.conf_low <= 0 <= result.original.conf_high:
         return Finding("The interval includes zero even if trends are parallel.", "No verdict")
+    opening = "The effect could be zero if"
     if result.restriction == "smoothness":
-        return Finding(f"Zero enters when the trend's slope changes by {number(result.breakdown)}.", "No verdict")
-    text = f"Zero enters when trends diverge {number(result.breakdown)} times as fast as they did before adoption."
+        return Finding(f"{opening} the trend's slope changes by {number(result.breakdown)}.", "No verdict")
+    text = f"{opening} trends diverge {number(result.breakdown)} times as fast as they did before adoption."
     return Finding(text, "Worry" if result.breakdown < 1 else "No worry found")
 
 

@@ -35,7 +35,7 @@ def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) ->
         return
     remedy = 'Set `inference="small_sample"`.'
     if not mended:
-        remedy = 'The pre-test of `att_gt` holds here, with `inference="small_sample"`.'
+        remedy = 'The event study and its pre-test do hold here, with `inference="small_sample"`.'
     text = f"{found.text}, so intervals here are too narrow and tests reject too often. {remedy}"
     yield dataclasses.replace(found, text=text, small_sample=True)
 

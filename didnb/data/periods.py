@@ -131,6 +131,8 @@ def _scale(column: pd.Series, values: pd.Index) -> Scale:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         order = {str(label).strip(): i + 1.0 for i, label in enumerate(column.dtype.categories)}
         return Scale(partial(_by_order, order=order), "ordered categories, one step apart")
+    if sides := _before_and_after(values):
+        return Scale(partial(_by_order, order=sides), "two periods, one step apart")
     stems = {re.sub(r"\d+$", "#", str(value)).casefold() for value in values}
     if len(stems) == 1 and (stem := stems.pop()).endswith("#") and not re.search(r"\d", stem):
         if np.diff(np.sort(_by_number_after(values, stem[:-1]))).max(initial=0) > 50:
@@ -271,6 +273,15 @@ def _by_school_year(values: pd.Index) -> Vector:
 
 def _by_number_after(values: pd.Index, stem: str) -> Vector:
     return as_floats(pd.Index([show(value).casefold().removeprefix(stem) for value in values], dtype=object))
+
+
+def _before_and_after(values: pd.Index) -> dict[str, float]:
+    """Each spelling's position, if the periods are these words."""
+    for words in (("before", "after"), ("pre", "post")):
+        if {str(value).casefold() for value in values} == set(words):
+            spellings = [*map(str, values), *words, *map(str.title, words), *map(str.upper, words)]
+            return {text: words.index(text.casefold()) + 1.0 for text in spellings}
+    return {}
 
 
 def _by_order(values: pd.Index, order: dict[str, float]) -> Vector:

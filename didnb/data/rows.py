@@ -197,6 +197,8 @@ class Rows:
             repeated = pd.Series(slot).duplicated().to_numpy()
             first_repeat = np.zeros(len(slot), dtype=bool)
             first_repeat[np.flatnonzero(repeated)[np.unique(self.unit[repeated], return_index=True)[1]]] = True
+            if spec.time == spec.unit:
+                raise DidError(f"`{spec.time}` cannot be both the unit and the period. Change one of them.", "time")
             raise DidError(
                 f"`{spec.time}` repeats within `{spec.unit}` for {counted(int(first_repeat.sum()), 'unit')} "
                 f"({self.located(first_repeat)}). Each unit needs one row per period, so remove duplicate rows. "

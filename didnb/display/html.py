@@ -94,7 +94,7 @@ def _prepared(block: Block, interactive: bool, look: Look) -> dict[str, Any]:
         }
     if isinstance(block, Grid):
         if block.values.size <= GRID_CELLS:
-            return _grid(block)
+            return _grid(block) | {"grey": look.greyscale}
         from didnb.display.heatmap import heat_map
 
         block = Picture(partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}")

@@ -16,6 +16,7 @@ from didnb.display.page import Document, Section
 TEXT_WIDTH = 6.7  # inches, which fits both A4 and letter paper
 FIGURE_WIDTH, FIGURE_HEIGHT = 5.9, 4.6
 FOLDED_ROWS = 40  # a longer table that the display folds away is left out
+CELL_MARGINS, LETTER = 0.16, 0.0095  # inches; a letter's for each point of type, in a wide font
 GRID_COLUMNS = 11
 GREY = RGBColor(0x55, 0x55, 0x55)
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -146,7 +147,7 @@ def _grid(word: Any, block: dict[str, Any]) -> None:
 
 def _ruled(word: Any, rows: Sequence[Sequence[str]], wordy: Sequence[bool]) -> Any:
     """A table with a rule above and below its header and at its foot, as journals print them."""
-    table, widths = word.add_table(len(rows), len(rows[0])), _widths(rows)
+    table, (widths, points) = word.add_table(len(rows), len(rows[0])), _fitted(rows)
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Inches(width)
@@ -155,7 +156,7 @@ def _ruled(word: Any, rows: Sequence[Sequence[str]], wordy: Sequence[bool]) -> A
         for number, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.width, paragraph = Inches(widths[number]), cell.paragraphs[0]
             run, layout = paragraph.add_run(_clean(text)), paragraph.paragraph_format
-            run.font.size, run.bold = Pt(8), at == 0
+            run.font.size, run.bold = Pt(points), at == 0
             layout.space_after, layout.keep_with_next = Pt(1), at < min(len(rows) - 1, 25)
             layout.alignment = 0 if number < len(wordy) and wordy[number] else 2
             borders = _element(_xml(cell).get_or_add_tcPr(), "w:tcBorders")
@@ -166,13 +167,20 @@ def _ruled(word: Any, rows: Sequence[Sequence[str]], wordy: Sequence[bool]) -> A
     return table
 
 
-def _widths(rows: Sequence[Sequence[str]]) -> list[float]:
-    """In inches. Each column gets room for its longest word, and what is left goes to those whose text must wrap."""
-    least, most = (
-        [0.16 + 0.076 * max(map(size, column)) for column in zip(*rows, strict=True)]
+def _fitted(rows: Sequence[Sequence[str]]) -> tuple[list[float], float]:
+    """The columns' widths in inches, and the size of type.
+
+    Each column gets room for its longest word, in smaller type if need be, since a number must not break. What is
+    left goes to those whose text must wrap.
+    """
+    letters = [
+        [max(map(size, column)) + 0.5 for column in zip(*rows, strict=True)]
         for size in (lambda text: min(max(map(len, text.split(" "))), 24), len)
-    )
+    ]
+    room = TEXT_WIDTH - CELL_MARGINS * len(rows[0])
+    points = max(min(int(2 * room / (LETTER * sum(letters[0]))) / 2, 8), 5)
+    least, most = ([CELL_MARGINS + LETTER * points * count for count in counts] for counts in letters)
     if sum(least) >= TEXT_WIDTH:
-        return [width * TEXT_WIDTH / sum(least) for width in least]
+        return [width * TEXT_WIDTH / sum(least) for width in least], points
     share = min((TEXT_WIDTH - sum(least)) / max(sum(most) - sum(least), 1e-9), 1)
-    return [low + share * (high - low) for low, high in zip(least, most, strict=True)]
+    return [low + share * (high - low) for low, high in zip(least, most, strict=True)], points

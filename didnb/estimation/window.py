@@ -17,7 +17,7 @@ from didnb.results.labels import find_label
 from didnb.spec import Spec, ends
 
 WINDOW_OPTIONS = EVENT_WINDOW | {
-    "balance": Option("Balanced through", "no"),
+    "balance": Option("Cohorts seen until", "any event time"),
     "cohorts": Option("Only cohorts", "all", is_list=True, is_label=True),
 }
 

@@ -54,11 +54,13 @@ def cluster_question(columns: Columns, spec: Spec) -> Question | None:
     if spec.cluster is not None or (name := columns.assigned_by(spec)) is None:
         return None
     members = f"`{spec.unit}` in a `{name}` adopts" if spec.unit else f"row in a `{name}` adopts"
-    return Question(
+    text = (
         f"Every {members} on the same date. If they also share shocks, errors that are not clustered by `{name}` "
-        "are too small.",
-        {f"Cluster by {name}": {"cluster": name}},
+        "are too small."
     )
+    if len(columns.values(name)) == 2:
+        return Question(f"{text} With only two, such shocks cannot be measured.", {})
+    return Question(text, {f"Cluster by {name}": {"cluster": name}})
 
 
 def dating_question(frame: pd.DataFrame, columns: Columns, spec: Spec) -> Question | None:

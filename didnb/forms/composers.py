@@ -7,7 +7,7 @@ import traitlets
 from didnb.forms.controls import CHOOSE, Hush, button, dropdown, named, pairs, set_options, styled, text_box, visible
 from didnb.forms.guess import Columns
 from didnb.forms.view import Chips
-from didnb.spec.expression import as_term, split
+from didnb.spec.expression import as_operand, as_term, split
 
 SCALES = {
     "As it is": ("", ""),
@@ -68,12 +68,12 @@ class Outcome(Composer):
         if self.column.value is None or (len(names) == 1 and not before):
             self.value = self.column.value or ""
         else:
-            self.value = before + " / ".join(map(as_term, names)) + after
+            self.value = before + " / ".join(map(as_operand, names)) + after
 
     def _parts(self) -> tuple[str | None, str | None, str | None]:
         """The column, its divisor and the scale, if the menus can say the value."""
         if self.value not in self.columns.frame.columns:
-            known = self.by_term
+            known = self.by_term | {as_operand(name): name for name in self.columns.frame.columns}
             for scale, (before, after) in SCALES.items():
                 terms = split(self.value.removeprefix(before).removesuffix(after), "/")
                 names = [known[term] for term in terms if term in known]
@@ -109,7 +109,9 @@ class Covariates(Composer):
         return self.by_term.get(term[2:-1] if term.startswith("C(") and term.endswith(")") else term)
 
     def _added(self) -> None:
-        if (name := self.add.value) is not None:
+        if isinstance(name := self.add.value, tuple):
+            self.value = " + ".join([*self._terms(), f"log({as_term(name[0])})"])
+        elif name is not None:
             term = as_term(name) if name in self.columns.numeric else f"C({as_term(name)})"
             self.value = " + ".join([*self._terms(), term])
 
@@ -126,7 +128,9 @@ class Covariates(Composer):
         ]
         used = {name for _, name in columns}
         free = [name for name in self.columns.frame.columns if name not in used]
-        set_options(self.add, named(free, "Add a covariate…"), None)
+        positive = [name for name in self.columns.positive if f"log({as_term(name)})" not in self._terms()]
+        logs = [(f"log of {name}", (name,)) for name in positive]
+        set_options(self.add, [*named(free, "Add a covariate…"), *logs], None)
 
 
 class WindowEnds(widgets.Box):  # type: ignore[misc]

@@ -37,8 +37,17 @@ def button(label: str, action: Callable[[], object], primary: bool = False) -> w
     return control
 
 
+class _Menu(widgets.Dropdown):  # type: ignore[misc]
+    """ipywidgets takes a value of None for no choice at all, and would leave "(none)" blank."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "index" and value is None and self.options and self.options[0][1:] == (None,):
+            value = 0
+        super().__setattr__(name, value)
+
+
 def dropdown(label: str, options: Sequence[Any] = ()) -> widgets.Dropdown:
-    return styled(widgets.Dropdown(description=label, options=options, index=0 if options else None), "control")
+    return styled(_Menu(description=label, options=options, index=0 if options else None), "control")
 
 
 def text_box(label: str, placeholder: str = "") -> widgets.Text:

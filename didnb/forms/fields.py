@@ -65,6 +65,9 @@ class SpecFieldSet:
     def look_at(self, frame: pd.DataFrame) -> Columns:
         """Take new data. `guess`, `restore` or `fill` must follow."""
         self._frame, self.columns, self._advised_on = frame, Columns(frame), None
+        self._preselected = {}
+        for prompt in (self._dating, self._clustering):
+            prompt.ask("", {})
         return self.columns
 
     def guess(self, **known: Any) -> None:

@@ -58,6 +58,11 @@ class Columns:
         return [name for name in self.coded if is_numeric(self.frame[name]) and self._count(name)]
 
     @cached_property
+    def positive(self) -> list[str]:
+        """Measurements that have a logarithm."""
+        return [name for name in self.numeric if self._count(name) > FEW_LEVELS and self.coded[name].values.min() > 0]
+
+    @cached_property
     def discrete(self) -> list[str]:
         """Columns that are not measurements: text, dates, whole numbers, or numbers with few values."""
         fractional = [
@@ -154,8 +159,11 @@ class Columns:
 
     def splits(self) -> list[tuple[str, str]]:
         """Ways to make subgroups, as wording and `by`: a column with few values, or a number at its median."""
-        found = [(name, name) for name in self.coded if 2 <= self._count(name) <= FEW_LEVELS]
-        for name in self.numeric:
+        guess = self.guess()
+        unit = guess["unit"]
+        names = [name for name in self.coded if name not in (guess["time"], guess["outcome"], unit)]
+        found = [(name, name) for name in names if 2 <= self._count(name) <= FEW_LEVELS]
+        for name in (name for name in names if name in self.numeric and (unit is None or self._constant(name, unit))):
             if self._count(name) > FEW_LEVELS and np.isfinite(middle := self.frame[name].astype(float).median()):
                 found.append(
                     (f"{name}, above or below {show(float(middle))}", f"{as_term(name)} > {show(float(middle))}")

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from didnb.analysis.report import PICKING
 from didnb.display.look import publishable
 from didnb.display.numbers import format_for, percent
 from didnb.display.page import Block, Page, Picture, Table
-from didnb.forms.preparing.steps import Step
+from didnb.forms.preparing.steps import Dates, Step
 from didnb.forms.sources import Source
 from didnb.notes import Note, counted, some
 from didnb.results.result import Result
@@ -71,38 +72,38 @@ def _samples(log: Sequence[Entry]) -> list[str]:
     for entry in log:
         own = seen[title := entry.source.title if entry.source else titles.get(entry.data, "earlier data")]
         own += [entry.data] * (entry.data not in own)
-        names.append(title + f" (version {own.index(entry.data) + 1})" * (entry.data != own[0]))
+        dates = "".join(f": {step.title.lower()}" for step in entry.steps if isinstance(step, Dates))
+        names.append(title + f" (version {own.index(entry.data) + 1}{dates})" * (entry.data != own[0]))
     return names
 
 
-def _described(log: Sequence[Entry], at: int, samples: Sequence[str]) -> str:
-    """The first spec in full, and a later one by how it differs from the nearest before it."""
+def _described(log: Sequence[Entry], at: int, earlier: Sequence[int], samples: Sequence[str]) -> str:
+    """A spec by how it differs from the nearest of the `earlier` entries, or in full if there are none."""
     spec = log[at].spec
 
     def changes(other: int) -> list[str]:
         fields = {name: value for name, value in vars(spec).items() if value != getattr(log[other].spec, name)}
         return [*_written(fields), *[f"on {samples[at]}"] * (samples[at] != samples[other])]
 
-    if at:
-        nearest = min(reversed(range(max(at - 50, 0), at)), key=lambda other: len(changes(other)))
+    if earlier:
+        nearest = min(reversed(earlier[-50:]), key=lambda other: len(changes(other)))
         text = f"as {nearest + 1}, but {', '.join(changes(nearest)) or 'with other values in the data'}"
     else:
         text = ", ".join([*_written(chosen_fields(spec)), f"on {samples[at]}"])
-    return text + f"; split by {', '.join(log[at].splits)}" * bool(log[at].splits)
+    return text + f"; also viewed split by {', '.join(log[at].splits)}" * bool(log[at].splits)
 
 
 def _written(fields: dict[str, Any]) -> list[str]:
     return [f"{name}={literal(value)}" for name, value in fields.items()]
 
 
-def log_table(log: Sequence[Entry]) -> pd.DataFrame:
-    samples, rows = _samples(log), []
-    for at, entry in enumerate(log):
+def log_table(log: Sequence[Entry], chosen: Sequence[int] = ()) -> pd.DataFrame:
+    samples, rows, chosen = _samples(log), [], chosen or range(len(log))
+    for position, at in enumerate(chosen):
+        entry, spec = log[at], _described(log, at, chosen[:position], samples)
         numbers = [math.nan if (value := getattr(entry, name)) is None else value for name in NUMBERS]
         averages = entry.averages.removeprefix("Average over ").removeprefix("Effect at ")
-        rows.append(
-            [at + 1, entry.name, entry.spec.outcome, *numbers, averages, samples[at], _described(log, at, samples)]
-        )
+        rows.append([at + 1, entry.name, entry.spec.outcome, *numbers, averages, samples[at], spec])
     return pd.DataFrame(rows, columns=["number", "name", "outcome", *NUMBERS, "averages", "data", "spec"])
 
 
@@ -131,14 +132,14 @@ class Logged(Result):
         notes = [Note(f"The intervals of {some(doubtful)} are too narrow, since their groups are small.")] * bool(
             doubtful
         )
-        rows, specs = log_table(log).iloc[list(chosen)], tuple(log[at].spec for at in chosen)
-        return cls(spec=specs[0], notes=tuple(notes), _rows=rows.reset_index(drop=True), _specs=specs)
+        rows, specs = log_table(log, chosen), tuple(log[at].spec for at in chosen)
+        return cls(spec=specs[0], notes=tuple(notes), _rows=rows, _specs=specs)
 
     def _tabulate(self) -> pd.DataFrame:
         return self._rows
 
     def _explain(self) -> list[str]:
-        return [f"{counted(len(self._rows), 'headline')}. Their intervals do not allow for choosing among them."]
+        return [f"{counted(len(self._rows), 'headline')}. {PICKING}"]
 
     def _page(self) -> Page:
         blocks: list[Block] = [

@@ -98,6 +98,15 @@ class Source:
         """The same data, however it is read."""
         return other is not None and (self.kind, self.name) == (other.kind, other.name)
 
+    def revises(self, other: "Source") -> bool:
+        """Whether this was uploaded under the other's name, so that `uploaded` had to number it."""
+        mine, theirs = Path(self.name), Path(other.name)
+        if not (self.kind == other.kind == "file" and mine.parent == theirs.parent == UPLOADS):
+            return False
+        stem, their_stem = (re.sub(r"-\d{1,3}$", "", path.stem) for path in (mine, theirs))
+        numbered = stem != mine.stem and mine.with_stem(stem).exists()
+        return numbered and mine.suffix == theirs.suffix and stem in (theirs.stem, their_stem)
+
     @property
     def title(self) -> str:
         return Path(self.name).name if self.kind == "file" else self.name or "Your frame"

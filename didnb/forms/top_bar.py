@@ -26,7 +26,8 @@ class TopBar(widgets.VBox):  # type: ignore[misc]
         self.run, self.stop, self.save = button("Run", run, primary=True), button("Stop", stop), button("Save", save)
         self.working = styled(widgets.Box([self.bar, self.stop]), "working")
         line = styled(row(self.headline, self.working, self.run, self.save, self.copy), "top")
-        super().__init__([line, self.problem])
+        self.warning = styled(widgets.HTML(), "warning")
+        super().__init__([line, self.warning, self.problem])
         self.rest(waiting=False)
 
     def show(self, study: EventStudy, sample: str) -> None:
@@ -42,6 +43,9 @@ class TopBar(widgets.VBox):  # type: ignore[misc]
     def show_nothing(self, why: str, sample: str) -> None:
         self.headline.value = _LINES.format("", why, sample)
         self.headline.remove_class("didnb-stale")
+
+    def warn(self, text: str) -> None:
+        self.warning.value = message(text, "error")
 
     def outdate(self) -> None:
         styled(self.headline, "stale")

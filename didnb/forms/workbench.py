@@ -109,6 +109,7 @@ class Workbench(Form):
         self._top.outdate()
         self._store()
         data, spec = self._session.data, self.spec
+        self._top.warn(self._steps.unmatched())
         if data is None or spec is None:
             self._top.show_nothing(self._steps.what_is_lacking(), self._sample())
         elif data.must_ask(spec, EVENT) and not asked:
@@ -179,7 +180,10 @@ class Workbench(Form):
 
     def _sample(self) -> str:
         data = self._session.data
-        return "" if data is None else f"{data.source.title}, {counted(len(data.frame), 'row')}"
+        if data is None:
+            return ""
+        rows = f"where {self.spec.where}" if self.spec and self.spec.where else counted(len(data.frame), "row")
+        return f"{data.source.title}, {rows}"
 
     def _store(self) -> None:
         code = ""

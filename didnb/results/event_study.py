@@ -21,7 +21,7 @@ from didnb.results.composition import Composition, split_change
 from didnb.results.labels import find_label, whole_if_possible
 from didnb.results.outside import outside_estimates
 from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
-from didnb.results.wording import Setting, effect_sentence, headline_name
+from didnb.results.wording import Setting, effect_sentence, headline_name, in_percent
 from didnb.spec import Spec
 
 if TYPE_CHECKING:
@@ -128,7 +128,8 @@ class EventStudy(Aggregation):
 
     def _explain(self) -> list[str]:
         finding = effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting.assumption)
-        return [f"{finding} {self._path()}".strip(), self._inference, self.pretest().explain()]
+        story = " ".join(filter(None, [finding, in_percent(self.spec, self.overall), self._path()]))
+        return [story, self._inference, self.pretest().explain()]
 
     def _path(self) -> str:
         effects = self._table[self._effects.event_time >= 0].dropna(subset="estimate")

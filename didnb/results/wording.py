@@ -1,6 +1,7 @@
 """Phrases that describe a sample, an estimator and an effect."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,11 @@ from didnb.spec import FIELDS, Spec
 
 CALLAWAY_SANTANNA = "Callaway and Sant'Anna (2021)"
 TWFE_NAME = "Two-way fixed effects"
+OTHER_AVERAGES = (
+    "The headline gives each event time the same weight, so it leans on the cohorts that are seen longest. Averages "
+    "over cohorts, periods or cells weight the same effects otherwise. They differ from it when effects change with "
+    "time or by cohort."
+)
 NOTHING_TO_BORROW = (
     "There are no standard errors or intervals, since there is nothing to borrow from. Noise is measured between "
     "units or clusters of the same cohort, such as two that are never treated, and here none are left that differ."
@@ -184,6 +190,14 @@ def effect_sentence(averaged: str, spec: Spec, effect: Estimate, assumption: str
         "no standard error" if math.isnan(low) else f"{percent(spec.level)} interval {number(low)} to {number(high)}"
     )
     return f"{opening} ({interval}), {assumption}."
+
+
+def in_percent(spec: Spec, effect: Estimate) -> str:
+    """Only where the outcome is written as a logarithm: a column's name does not show that it is one."""
+    if not re.fullmatch(r"log\([^()+]*\)", spec.outcome) or not 0.0005 <= abs(effect.estimate) < 5:
+        return ""
+    change = math.expm1(effect.estimate)
+    return f"In levels, that is about {abs(change):.1%} {'higher' if change > 0 else 'lower'}."
 
 
 def no_variation(estimates: Estimates, is_reference: Mask, noun: str) -> Iterator[Note]:

@@ -53,6 +53,12 @@ def as_term(column: str) -> str:
     return f"`{column}`" if "`" not in column else f'Q("{column}")'
 
 
+def as_operand(column: str) -> str:
+    """As `as_term`, but without ticks around plain words, since an outcome's text also labels its figures."""
+    words = column.split(" ")
+    return column if all(as_term(word) == word for word in words) else as_term(column)
+
+
 def as_text(value: str) -> str:
     """A text as it must be written in a condition."""
     return f'"{value}"' if "'" in value and '"' not in value else "'" + value.replace("'", "''") + "'"

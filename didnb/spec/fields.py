@@ -100,7 +100,7 @@ class Spec:
     covariates: str | Sequence[str] | None = about(
         None,
         "Are trends parallel only among similar units?",
-        "If so, name the covariates, as in pop + I(pop**2) + C(region).",
+        "If so, name the covariates that make them similar.",
     )
     weights: str | None = about(None, "Sampling weights", "How much each row counts. Not negative.")
     cluster: str | None = about(

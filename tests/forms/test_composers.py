@@ -1,5 +1,6 @@
 """The menus that write an outcome, a condition and a formula."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -29,7 +30,7 @@ def test_the_outcomes_menus_write_an_expression_and_read_it_back():
     menus.column.value = "per head"
     assert form.spec.outcome == "per head"
     menus.divisor.value, menus.scale.value = "w", "Logarithm"
-    assert form.spec.outcome == "log(`per head` / w)"
+    assert form.spec.outcome == "log(per head / w)"
     choose(form, outcome="100 * y / x")
     assert (menus.column.value, menus.divisor.value, menus.scale.value) == ("y", "x", "Times 100")
     choose(form, outcome="log(y) / log(w)")
@@ -79,3 +80,14 @@ def test_covariates_are_chips_that_are_removed_and_marked_as_categories():
         menus.chips._received(None, {"action": "remove", "at": 0, "text": "I(x + w)"}, [])
     click_chip(menus.chips, 0, "toggle")
     assert form.spec.covariates == "state + C(name) + `per head`"
+
+
+def test_plain_words_need_no_ticks_logs_are_covariates_and_none_stays_chosen():
+    data = random_panel().assign(**{"teen jobs": lambda data: 50 + data.y})
+    bench = did.workbench(data, SPEC.replace(outcome="teen jobs", weights="w"))
+    control(bench, "outcome").scale.value = "Logarithm"
+    control(bench, "covariates").add.label = "log of w"
+    control(bench, "weights").index = 0
+    assert bench.spec == SPEC.replace(outcome="log(teen jobs)", covariates="log(w)")
+    assert control(bench, "weights").label == "(none)" and control(bench, "outcome").column.value == "teen jobs"
+    assert f"about {np.exp(bench.result.overall.estimate) - 1:.1%} higher" in bench.result.explain()

@@ -29,9 +29,10 @@ def test_entries_are_named_compared_exported_restored_and_counted(downloads):
         headline(DATA, comparison="not_yet", window=(None, 1)),
     ]
     assert table.estimate.tolist() == pytest.approx(expected) and table.name[0] == "'=Main"
-    assert table.spec[2].startswith("as 2, but window=[None, 1]; split by")
+    assert table.spec[2].startswith("as 2, but window=[None, 1]; also viewed split by")
     log.listed.value = (0, 2)
     assert bench.result.table.number.tolist() == [1, 3] and "Their event studies" in log.view.html
+    assert bench.result.table.spec[1].startswith('as 1, but comparison="not_yet", window=')
     log.listed.value = (0,)
     press(log, "Restore")
     press(bench._steps.export, "HTML")
@@ -49,3 +50,18 @@ def test_a_second_sample_does_not_overwrite_the_first_and_either_can_be_restored
     bench._steps.logbook.listed.value = (0,)
     press(bench._steps.logbook, "Restore")
     assert len(bench.data) == len(DATA) and len(bench.result.table) == 2
+
+
+def test_a_reports_words_and_figures_stay_with_their_data_and_come_back_with_it():
+    DATA.to_csv("all.csv", index=False)
+    bench = did.workbench("all.csv", SPEC, save="saved.json")
+    export = bench._steps.export
+    export.report.title.value, export.figure.controls["greyscale"].value = "Mine", True
+    bench._steps.data.example.value = "castle"
+    assert export.report.title.value == "" and not export.figure.controls["greyscale"].value
+
+    again = did.workbench(save="saved.json")
+    again._steps.go("Log")
+    again._steps.logbook.listed.value = (0,)
+    press(again._steps.logbook, "Restore")
+    assert again._steps.export.report.title.value == "Mine" and again._steps.export.figure.controls["greyscale"].value

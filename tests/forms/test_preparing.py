@@ -112,7 +112,10 @@ def test_keys_that_do_not_match_are_listed_until_they_are_matched(downloads):
         downloads["report.html"].decode(),
     ):
         assert "1 key in laws.csv matched no <code>name</code>: Lnd 13." in said
-    press(panel.outcome, "Match")
+    bench._steps.go("Results")
+    assert "matched no unit" in bench._top.warning.value
+    press(panel.outcome, "Yes, match them")
+    assert not bench._top.warning.value
     assert "matched no" not in panel.notes.value and panel.mended.items == [("Lnd 13 is Land 13", None)]
     assert_code_gives(bench)
     click_chip(panel.mended, 0)
@@ -147,3 +150,36 @@ def test_group_and_after_dummies_give_the_textbook_estimate(unit, times):
         press(bench, "They adopt in 3")
     means = data[data.t > 1].groupby(["treated", "after"]).y.mean().to_numpy()
     assert bench._study.overall.estimate == pytest.approx(means @ np.array([1, -1, -1, 1]))
+
+
+def test_a_corrected_upload_keeps_its_preparation_and_choices():
+    bench = did.workbench()
+    bench._steps.data.picker.upload._done("wide.csv", (WIDE * 2).to_csv().encode())
+    press(bench, "Reshape")
+    with_dates(bench)
+    choose(bench, window=("-2", ""))
+    bench._steps.data.picker.upload._done("wide.csv", WIDE.to_csv().encode())
+    assert bench.spec.window == (-2, None)
+    assert_code_gives(bench)
+
+
+def test_periods_called_before_and_after_make_a_two_by_two_and_a_mistyped_date_is_noted():
+    stores = pd.DataFrame({"store": np.repeat(range(8), 2), "period": ["Before", "After"] * 8})
+    stores = stores.assign(state=np.where(stores.store < 4, "NJ", "PA"), fte=stores.store + np.tile([0.5, 1.5], 8))
+    stores["fte"] += 3 * ((stores.state == "NJ") & (stores.period == "After"))
+    bench = did.workbench(stores)
+    dates = bench._steps.data.dates
+    dates.way.label = "Pick the treated units and type them"
+    dates.typed.unit.value = "state"
+    dates.typed.units.value, dates.typed.date.value = ("NJ",), "after"
+    press(dates, "Set their date")
+    assert bench._study.overall.estimate == pytest.approx(3)
+    assert "only two" in bench._steps.fields._clustering.text.value
+
+    bench = did.workbench(LONG[["name", "year", "y"]])
+    typed = bench._steps.data.dates.typed
+    bench._steps.data.dates.way.label = "Pick the treated units and type them"
+    for name, date in (("Land 0", "2003"), ("Land 1", "203")):
+        typed.units.value, typed.date.value = (name,), date
+        press(typed, "Set their date")
+    assert "Land 1" in bench._steps.data.dating_notes.value

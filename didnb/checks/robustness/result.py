@@ -46,6 +46,10 @@ class Robustness(Result):
     def _tabulate(self) -> pd.DataFrame:
         return self._rows
 
+    def _printed(self) -> pd.DataFrame:
+        table = super()._printed().drop(columns=["change", "p_value"])
+        return table.assign(averages=table.averages.str.removeprefix("event times ").str.removeprefix("event time "))
+
     def _move(self, row: pd.Series) -> str:
         own, number = self._table.iloc[0], _format(self._table)
         words = number(row.estimate)
@@ -78,10 +82,12 @@ class Robustness(Result):
         headlines = [Headline(self._name, number(table.estimate[0]))]
         if (row := _furthest(table, CHOICES)) is not None:
             headlines.append(Headline("Matters most", CHOICES[row.check], f"{row.variant}: {number(row.estimate)}"))
+        if (row := _furthest(table, CHOICES | LEFT_OUT)) is not None and row.check in LEFT_OUT:
+            headlines.append(Headline("More than any choice", f"Leaving out {row.variant}", number(row.estimate)))
         blocks: list[Block] = [
             Picture(self.plot, f"The headline under other choices. {self._explain()[0]}"),
             Text(self.explain()),
-            Table(table, "Table", folded=True),
+            Table(self._printed(), "Table", folded=True),
         ]
         return Page(f"Robustness of the effect on {self.spec.outcome}", self._subtitle, blocks, headlines, self.notes)
 
@@ -147,5 +153,7 @@ def finding_of(result: Robustness) -> Finding:
     row, rejects = _furthest(others[others.change.abs() > reach], CHOICES | LEFT_OUT), _placebo_rejects(result)
     if row is not None:
         text += f" “{row.variant}”{' left out' * (row.check in LEFT_OUT)} is well outside the headline's interval."
+    if own.conf_low * own.conf_high > 0 and (unclear := int((others.conf_low * others.conf_high <= 0).sum())):
+        text += f" The interval includes zero for {unclear} of these {int((others.check != HEADLINE).sum())}."
     text += " A placebo date shows an effect." * rejects
     return Finding(text, "Worry" if row is not None or rejects else "No worry found")

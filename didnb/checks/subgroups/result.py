@@ -21,7 +21,7 @@ from didnb.notes import Note, counted, show, trusted
 from didnb.results.aggregation import effects_of
 from didnb.results.event_study import EventStudy, draw_study, event_effects_of, overlay
 from didnb.results.result import Result
-from didnb.results.wording import CALLAWAY_SANTANNA, event_times_words, inference_words, interval_words
+from didnb.results.wording import CALLAWAY_SANTANNA, event_times_words, inference_words
 from didnb.spec import Spec
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Subgroups(Result):
         kind = "studies" if len(self._studies) <= PANELS else "headlines"
         blocks: list[Block] = [
             Picture(partial(self.plot, kind=kind), f"The effect in each subgroup. {self._explain()[0]}"),
-            Table(self._printed()),
+            Table(self._printed().drop(columns=["averages"] * (self._table.averages.nunique() == 1))),
             Text(self.explain(), "In words", folded=True),
         ]
         subtitle = f"{CALLAWAY_SANTANNA} in each level" + f" · where {self.spec.where}" * bool(self.spec.where)
@@ -123,12 +123,13 @@ class Subgroups(Result):
         figure, axes = figures.panels(count, columns, size, sharey=True)
         effects = [event_effects_of(study) for study in self._studies.values()]
         key: dict[str, Any] = {}
+        decimals = format_for(self._table.estimate, self._table.std_error)
         for at, (ax, (label, study)) in enumerate(zip(axes, self._studies.items(), strict=True)):
             entries = draw_study(study, ax, room=90 // columns)
             key |= {name.split()[0] if name.startswith("Average") else name: handle for handle, name in entries}
             figures.label(ax, "Event time" * (at >= count - columns))
-            interval = interval_words(study.overall, self.spec.level).split(" interval ")[-1]
-            found = f"{format_for([study.overall.estimate], [study.overall.std_error])(study.overall.estimate)}"
+            found, low, high = map(decimals, (study.overall.estimate, study.overall.conf_low, study.overall.conf_high))
+            interval = f"{low} to {high}" if low else "no standard error"
             whole = f"{self.by}: {show(label)}"
             name = figures.literal(whole if len(whole) <= 84 // columns else show(label), 84 // columns)
             ax.set_title(f"{name}\n{found} ({interval})", fontsize=9, loc="left")

@@ -84,7 +84,7 @@ def match_notes(found: Matches, step: Attach) -> list[Note]:
         f"{counted(len(found.lost_keys), 'key')} in {step.source.title} matched no `{step.unit}`: "
         f"{_listed(found.lost_keys)}. A unit that is spelt otherwise there counts as never treated."
     )
-    summary = f"{step.source.title} dates {counted(found.matched, 'value')} of `{step.unit}`."
+    summary = f"{step.source.title} has a date for {counted(found.matched, 'value')} of `{step.unit}`."
     if found.undated:
         summary += f" {len(found.undated):,} have no date, and count as never treated: {_listed(found.undated)}."
     return [*[Note(lost, "cohort", len(found.lost_keys), changes_sample=True)] * bool(found.lost_keys), Note(summary)]

@@ -44,6 +44,7 @@ WELCOME = (
     "Text, Excel, ODS, Stata, R, SPSS, SAS, Parquet and Feather files are read. The table may have a row for each unit "
     "and period, or a column for each period. Adoption dates may be in it, in a second file, or typed in.",
     f"An upload is kept in the folder `{UPLOADS}`, where the code can read it.",
+    'To return to choices that you saved, name their file: `did.workbench(save="analysis.json")`.',
 )
 
 
@@ -59,7 +60,7 @@ class DataTab(Tab):
         self.needs_work = False  # the table is wide
         self.waiting_steps: Sequence[Step] = ()  # saved with data that could not be opened
         self.example = dropdown("An example", [(CHOOSE, None), *((title, name) for name, title in EXAMPLES.items())])
-        self.frame = dropdown("A notebook's frame")
+        self.frame = dropdown("A notebook's table")
         self.picker = FilePicker("Upload a file", "Or a file's path", self._picked_file, self._failed)
         self.options = {
             "decimal": dropdown(
@@ -71,16 +72,17 @@ class DataTab(Tab):
             "sheet": text_box(READING_LABELS["sheet"], "the only one"),
         }
         self.reading = Fold("How to read a file", styled(widgets.Box(list(self.options.values())), "thirds"))
-        self._wide_text, self.value_name = widgets.HTML(), text_box("What its numbers are", "such as deaths")
+        self._wide_text, self.value_name = widgets.HTML(), text_box("A name for its numbers", "such as deaths")
         self.value_name.continuous_update = True
         self.reshape = button("Reshape", self._reshape, primary=True)
         leave = button("Leave it", lambda: self._ask_about_shape([]))
         self.wide = widgets.VBox([self._wide_text, styled(row(self.value_name, self.reshape, leave), "fill")])
         self.reshaped = Chips(lambda *_: self.prepare(()))
         self.dates = DatesPanel(self._dated, self._failed)
+        self.dating_notes = widgets.HTML()  # what the estimator made of the dates
         sources = pairs(self.example, self.frame)
         self.choices_pane.children = [sources, self.picker, self.reading, self.wide, self.reshaped, self.dates]
-        self.result_pane.children = [self.message, self.dates.outcome, self.view]
+        self.result_pane.children = [self.message, self.dating_notes, self.dates.outcome, self.view]
         self.message.value = "".join(message(text, "welcome") for text in WELCOME)
         for part in (self.wide, self.dates):
             visible(part, False)
@@ -104,8 +106,11 @@ class DataTab(Tab):
             self.use(Source(kind, name))
 
     def _picked_file(self, source: Source) -> None:
-        """Options that were set for an earlier file stay with that one."""
-        self.use(source if self._file else dataclasses.replace(source, options=self._read_options()))
+        """Options that were set for an earlier file stay with that one, and with a new upload of it."""
+        if self.data and source.revises(self.data.source):
+            self.use(dataclasses.replace(source, options=self.data.source.options), self.data.steps)
+        else:
+            self.use(source if self._file else dataclasses.replace(source, options=self._read_options()))
 
     def _read_again(self) -> None:
         if self._file is not None:
@@ -186,7 +191,10 @@ def _preview(data: Dataset) -> Page:
     def text(value: Any) -> str:
         if pd.isna(value) is True:
             return ""
-        return f"{value:.7g}" if isinstance(value, float) and not value.is_integer() else show(value)[:30]
+        return f"{value:.7g}" if isinstance(value, float) and not value.is_integer() else shortened(show(value))
+
+    def shortened(words: str) -> str:
+        return words if len(words) <= 40 else f"{words[:39]}…"
 
     head = data.frame.iloc[: PREVIEW[0], : PREVIEW[1]]
     cells = pd.DataFrame([list(map(text, values)) for values in head.astype(object).to_numpy().tolist()])

@@ -100,9 +100,9 @@ class FromFile(widgets.VBox):  # type: ignore[misc]
         self.notes, self.lost, self.same = (
             widgets.HTML(),
             dropdown("Key that did not match"),
-            dropdown("is the same as"),
+            dropdown("Did it mean this one?"),
         )
-        self.match = button("Match", self._matched)
+        self.match = button("Yes, match them", self._matched, primary=True)
         self.mend, self.mended = styled(row(self.lost, self.same, self.match), "fill"), Chips(self._unmatched)
         self.outcome = widgets.VBox([self.notes, self.mend, self.mended])
         super().__init__([self.picker, self.columns])

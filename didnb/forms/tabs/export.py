@@ -80,11 +80,6 @@ class ExportTab(Tab):
         self.report.restore(mapping(stored.get("report")))
         self.figure.restore(mapping(stored.get("figure")))
         self._lay_out()
-
-    def forget_results(self) -> None:
-        """For new data. The report's title and comments are the user's own words, and stay."""
-        self.report.visited.clear()
-        self.figure.restore({})
         self.view.html = ""
 
     def recipes(self, data: Dataset, spec: Spec) -> list[Recipe]:

@@ -20,14 +20,16 @@ from didnb.forms.tabs.checks import Checks
 from didnb.forms.tabs.data import DataTab
 from didnb.forms.tabs.export import ExportTab
 from didnb.forms.tabs.log import LogTab
-from didnb.forms.tabs.panel import Bench
+from didnb.forms.tabs.panel import Bench, mapping
 from didnb.forms.tabs.tab import Tab
 from didnb.forms.tabs.viewer import Viewer
+from didnb.notes import some
 from didnb.results.result import Result
 from didnb.spec import FIELDS, Spec
 from didnb.spec.calls import Recipe
 
 STEPS = ("Data", "Design", "Assumptions", "Results", "Checks", "Log", "Export")
+SHELF = "Other data"
 HOMES = {"Design": (*DESIGN, *MORE_DESIGN), "Assumptions": (*ASSUMPTIONS, *ADVANCED), "Results": ("window",)}
 
 
@@ -37,6 +39,7 @@ class Steps(widgets.Tab):  # type: ignore[misc]
     def __init__(self, session: Session, changed: Callable[[], None], send: Send) -> None:
         self._session, self._changed = session, changed
         self._restoring: Spec | None = None
+        self._shelf: dict[str, Any] = {}  # the choices that were made on other data, by its name
         fields = self.fields = SpecFieldSet(changed)
         self._folds = {
             MORE_DESIGN: Fold("Weights, clusters and other columns", fields.column(MORE_DESIGN), fields.all_columns),
@@ -69,9 +72,8 @@ class Steps(widgets.Tab):  # type: ignore[misc]
     def start(self, frame: Frame | None) -> None:
         """Open what the session's state describes. `frame` is its source, if that is at hand."""
         state = self._session.state
-        for step, viewer in self.viewers.items():
-            viewer.restore(state.choices.get(step))
-        self.export.restore(state.choices.get("Export"))
+        self._take_choices(state.choices)
+        self._shelf = dict(mapping(state.choices.get(SHELF)))
         self.data.waiting_steps = state.steps
         if state.source is not None and (state.source.name or frame is not None):
             self.data.use(state.source, frame=frame)
@@ -103,21 +105,23 @@ class Steps(widgets.Tab):  # type: ignore[misc]
         self._session.use(data)
         columns = fields.look_at(data.frame)
         dated = {"cohort": data.dating.name, "treatment": None, "never": None} if data.dating else {}
+        same = before is not None and (before.source.is_same(data.source) or data.source.revises(before.source))
+        if before is not None and not same:
+            self._shelf[before.source.name] = self._choices()
+            self._take_choices(mapping(self._shelf.pop(data.source.name, None)))
         if self._restoring is not None:
             fields.restore(self._restoring)
         elif before is None and state.spec and (state.spec == state.started_from or data.has_columns_of(state.spec)):
             fields.restore(state.spec, state.unchosen)
-        elif before is not None and before.source.is_same(data.source) and before.has_shape_of(data):
+        elif before is not None and same and before.has_shape_of(data):
             if before.dating and not data.dating:  # its column has gone
                 dated = {name: columns.guess()[name] for name in ("cohort", "treatment")}
             fields.fill(values | (dated if before.dating != data.dating else {}))
         else:  # of another data set's choices, only which column is which carries over
             roles = {name: getattr(spec, name) for name in ROLES} if spec else {}
             fields.guess(**(roles if roles and set(roles.values()) <= {None, *data.frame.columns} else {}) | dated)
-            if before is not None:
-                for viewer in self.viewers.values():
-                    viewer.restore(None)
-                self.export.forget_results()
+            for viewer in self.viewers.values() if same else ():  # its columns have changed
+                viewer.restore(None)
         for viewer in self.viewers.values():
             viewer.clear()
         self.viewers["Results"].offer(columns.splits())
@@ -170,6 +174,10 @@ class Steps(widgets.Tab):  # type: ignore[misc]
         """Put the headline's error or notes beside their fields."""
         data = self._session.data
         notes = [*(data.notes if data else ()), *(result.notes if result else ())]
+        on_dates = [one for one in (result.notes if result else ()) if one.field == "cohort" and one.changes_sample]
+        self.data.dating_notes.value = "".join(
+            message(self.fields.worded(one), "note") for one in on_dates if data and data.dating
+        )
         self.fields.tell(
             error or self.fields.error, [one for one in notes if one.changes_sample or one.field not in DESIGN]
         )
@@ -180,6 +188,13 @@ class Steps(widgets.Tab):  # type: ignore[misc]
     def where_is(self, error: DidError) -> str:
         home = self._home(error)
         return f"See “{FIELDS[error.field].label}” under {home}." if home and error.field else self.fields.worded(error)
+
+    def unmatched(self) -> str:
+        """A lost key can turn a treated unit into a control, so it stays in view on every other step."""
+        data = self._session.data
+        if self.current is self.data or not (data and data.matches and data.matches.lost_keys and data.matches.undated):
+            return ""
+        return f"The dates of {some(data.matches.lost_keys)} matched no unit, and are not used. See Data."
 
     def what_is_lacking(self) -> str:
         if self._session.data is None or self.fields.error is None:
@@ -206,6 +221,12 @@ class Steps(widgets.Tab):  # type: ignore[misc]
             state.step = self.step
             if self.fields.spec is not None:
                 state.spec, state.unchosen = self.fields.spec, sorted(self.fields.unchosen)
-        state.choices = {step: viewer.choices for step, viewer in self.viewers.items()} | {
-            "Export": self.export.choices
-        }
+        state.choices = self._choices() | ({SHELF: self._shelf} if self._shelf else {})
+
+    def _choices(self) -> dict[str, Any]:
+        return {step: viewer.choices for step, viewer in self.viewers.items()} | {"Export": self.export.choices}
+
+    def _take_choices(self, choices: dict[str, Any]) -> None:
+        for step, viewer in self.viewers.items():
+            viewer.restore(choices.get(step))
+        self.export.restore(choices.get("Export"))

@@ -17,6 +17,7 @@ from didnb.forms.options import option_value, typed_value
 from didnb.forms.tabs.tab import Tab
 from didnb.notes import show
 from didnb.results.result import page_of
+from didnb.results.wording import OTHER_AVERAGES
 from didnb.spec import Spec
 from didnb.spec.calls import Call, Recipe, call
 
@@ -134,7 +135,8 @@ class Viewer(Tab):
         self.view.detail, self.view.selected = computed.detail, self.view.selected * bool(computed.detail)
         last = self.recipe(self.which.value)[-1]
         own = last.name == "aggregate" and last.options
-        self.hint.value = message(NOT_THE_HEADLINE, "note") if own else message(HINTS.get(last.name, ""))
+        hint = OTHER_AVERAGES if self.which.value in ("cohort", "calendar", "simple") else HINTS.get(last.name, "")
+        self.hint.value = message(NOT_THE_HEADLINE, "note") if own else message(hint)
 
     def picked(self, key: str) -> None:
         if self.view.outdated or self.shown is None:

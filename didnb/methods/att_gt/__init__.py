@@ -54,12 +54,14 @@ def _composition(e1: float | None, e2: float | None) -> Recipe:
 
 def _pretest_finding(test: Pretest) -> Finding:
     if test.df and not trusted(test.notes):
-        return Finding("The groups are too small for this test with these standard errors.", "No verdict")
+        return Finding("Some cohorts have too few units or clusters for this test with these errors.", "No verdict")
     if math.isnan(test.p_value):
         return Finding(f"There is no test: {test.reason}.", "Not available")
     rejects = test.p_value < 1 - test.spec.level
     found = "differ from zero" if rejects else "are not distinguishable from zero"
     text = f"The {leads_tested(test)} {found} ({p_equals(test.p_value)})."
+    if test.reason is None:
+        text += " The event study's own test averages over cohorts, whose trends can cancel, so it may differ."
     return Finding(text, "Worry" if rejects else "No worry found")
 
 
