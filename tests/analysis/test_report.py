@@ -82,10 +82,8 @@ def test_a_word_report_has_real_tables_headings_and_figures(tmp_path):
     report = did.report(DATA, SPEC, title="A <title> & \x0b more", comments="First.\n\nSecond.")
     word = docx.Document(pickle.loads(pickle.dumps(report)).save(tmp_path / "report.docx"))
     paragraphs = {paragraph.text: paragraph.style.name for paragraph in word.paragraphs}
-    assert (
-        "A <title> &" in word.paragraphs[0].text and "Second." in paragraphs
+    assert "A <title> &" in word.paragraphs[0].text and "Second." in paragraphs
     assert paragraphs["3. Checks"] == "Heading 1"
-    )
     study = next(table for table in word.tables if table.cell(0, 0).text == "Event time")
     printed = [float(row.cells[1].text.replace("−", "-")) for row in study.rows[1:]]
     assert printed == pytest.approx(did.att_gt(DATA, SPEC).aggregate("event").table.estimate.tolist(), abs=0.005)
