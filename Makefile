@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# An install copies these, even an editable one.
+COPIED = pyproject.toml didnb/display/templates/page.css $(shell find didnb_jupyter -name '*.js*')
 
-.PHONY: lab test lint bench notebooks lowest
+.PHONY: lab test lint bench notebooks lowest binder
 
 lab: $(VENV)/installed  ## Open the course in JupyterLab; ARGS go to `didnb lab`
 	$(BIN)/didnb lab $(ARGS)
@@ -30,14 +32,17 @@ lowest: $(VENV)/installed  ## The tests, on the oldest versions that pyproject.t
 	touch .venv-lowest/installed-dev
 	$(MAKE) test VENV=.venv-lowest
 
+binder: $(VENV)/installed-dev  ## Binder's steps on top of repo2docker's packages, and the browser tests there
+	$(BIN)/python -m tools.check_binder
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: $(COPIED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: $(COPIED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
 	touch $@ $(VENV)/installed
 

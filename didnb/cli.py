@@ -18,8 +18,7 @@ from didnb.lessons.course import titles, write_lessons
 from didnb.spec import Spec
 from didnb.spec.calls import call
 from didnb.version import __version__
-
-FIRST = "00-start-here.ipynb"
+from didnb_jupyter.course import FIRST, FOLDER, shipped_notebooks, trust_lessons
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -47,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         "folder",
         nargs="?",
         type=Path,
-        default=Path("didnb-notebooks"),
+        default=Path(FOLDER),
         help="where your copies are kept (default: %(default)s)",
     )
     lab.set_defaults(run=_lab)
@@ -117,17 +116,12 @@ def _report(options: argparse.Namespace) -> None:
     print(*(f"Note: {note}" for note in report.notes), f"Wrote {report.save(output, options.overwrite)}", sep="\n")
 
 
-def shipped_notebooks() -> list[Path]:
-    """In a wheel they are inside the package, and in a checkout beside it."""
-    package = Path(__file__).parent
-    return sorted((package / "notebooks").glob("*.ipynb")) or sorted((package.parent / "notebooks").glob("*.ipynb"))
-
-
 def _lab(options: argparse.Namespace) -> int:
     folder = options.folder.expanduser().resolve()
     files.make_folder(folder)
     notebooks = shipped_notebooks()
     copied = sum(files.write_new(folder / notebook.name, notebook.read_bytes()) for notebook in notebooks)
+    trust_lessons()
     print(
         f"Notebooks in {folder}: {copied} new, {len(notebooks) - copied} of yours left as they are.",
         flush=True,

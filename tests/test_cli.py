@@ -1,10 +1,13 @@
+import nbformat
 import pytest
+from nbformat.sign import NotebookNotary
 
 from didnb import cli
 
 
 @pytest.fixture
-def launched(monkeypatch):
+def launched(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path_factory.mktemp("signatures")))
     commands = []
     monkeypatch.setattr(cli, "launch", commands.append)
     return commands
@@ -19,6 +22,14 @@ def test_lab_copies_the_notebooks_and_never_overwrites(tmp_path, launched):
 
 
 @pytest.mark.parametrize("user", [0, 1000])
+def test_lab_trusts_its_own_notebooks_and_no_other(tmp_path, launched):
+    first, second = (path.name for path in cli.shipped_notebooks()[:2])
+    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1")]), tmp_path / second)
+    cli.main(["lab", str(tmp_path)])
+    signed = [NotebookNotary().check_signature(nbformat.read(tmp_path / name, 4)) for name in (first, second)]
+    assert signed == [True, False]
+
+
 def test_lab_passes_options_on_and_leaves_the_security_defaults_alone(user, tmp_path, launched, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("os.geteuid", lambda: user, raising=False)

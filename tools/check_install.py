@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,9 +24,10 @@ open("spec.json", "w").write(spec.to_json())
 """
 
 
-def run(*command: object, folder: Path) -> None:
+def run(*command: object, folder: Path, quiet: bool = True) -> None:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    subprocess.run(list(map(str, command)), cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
+    output = subprocess.DEVNULL if quiet else None
+    subprocess.run(list(map(str, command)), cwd=folder, env=environment, check=True, stdout=output)
 
 
 def use(python: Path, folder: Path) -> None:
@@ -33,8 +35,16 @@ def use(python: Path, folder: Path) -> None:
     run(python, "-c", EXAMPLE, folder=folder)
     run(python.with_name("didnb"), "new", "all", "-o", "course", folder=folder)
     run(python.with_name("didnb"), "report", "castle.csv", "--spec", "spec.json", "-o", "report.html", folder=folder)
+    listed = subprocess.run(
+        [python.with_name("jupyter-labextension"), "list"], cwd=folder, capture_output=True, text=True, check=True
+    )
+    assert re.search(r"didnb v\S+ \S*enabled\S* \S*OK", listed.stderr + listed.stdout), listed
     with server(folder, str(python)) as lab:
-        listing = json.load(build_opener(ProxyHandler({})).open(f"{lab.url}/api/contents?token={lab.token}"))["content"]
+        opener = build_opener(ProxyHandler({}))
+        listing = json.load(opener.open(f"{lab.url}/api/contents?token={lab.token}"))["content"]
+        opener.open(f"{lab.url}/didnb/course?token={lab.token}", b'{"folder": ""}')
+        for name in ("lib/entry.js", "page.css"):
+            opener.open(f"{lab.url}/lab/extensions/didnb/{name}?token={lab.token}")
     expected = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
     assert sorted(entry["name"] for entry in listing) == expected
     assert sorted(path.name for path in (folder / "course").iterdir()) == expected
@@ -51,9 +61,7 @@ def main() -> None:
             run(python, "-m", "pip", "install", "--quiet", source, folder=home)
             use(python, home / name)
             run(python, "-m", "pip", "uninstall", "--quiet", "--yes", "didnb", folder=home)
-            print(
-                f"Installed from {name}: the example, `didnb new all`, `didnb report` and `didnb lab` work.", flush=True
-            )
+            print(f"Installed from {name}: the example, the commands and the extension work.", flush=True)
 
 
 if __name__ == "__main__":

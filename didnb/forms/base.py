@@ -1,10 +1,12 @@
 """What every form shares: messages in place of tracebacks, a picture for when there is no kernel, and closing."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import ipywidgets as widgets
+from IPython.display import DisplayHandle, display
 from markupsafe import Markup
 
 from didnb.display.html import stylesheet, templates
@@ -12,7 +14,11 @@ from didnb.errors import DidError
 from didnb.forms.controls import message, styled
 from didnb.forms.view import Shell
 
-STILL = "This is a picture of a form as it first appeared. Run the cell in Jupyter to use it."
+WIDGET = "application/vnd.jupyter.widget-view+json"
+TOO_OLD = (
+    "The form needs ipywidgets 8, and this kernel has loaded an older one. Upgrade it and restart the kernel, or go on "
+    "from the code below."
+)
 
 
 class Unanswered(DidError):
@@ -44,22 +50,42 @@ def caught(tell: Callable[[DidError], None], interrupts: bool = True) -> Iterato
 
 
 class Form(widgets.VBox):  # type: ignore[misc]
+    """A form's `_still` is what a saved notebook keeps of it."""
+
+    _asleep = "Run this cell in Jupyter to get a form here, and change what it shows."
+
     def __init__(self, *children: widgets.Widget) -> None:
         super().__init__([Shell(), *children])
         styled(self, "form")
+        self._kept: tuple[DisplayHandle, tuple[str, str]] | None = None
 
     def _still(self) -> tuple[str, str]:
-        """The code and the HTML that stand for the form on GitHub and in nbconvert."""
+        """The code and the HTML that stand for the form where it has no kernel."""
         raise NotImplementedError
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        code, picture = self._still()
-        html = (
-            templates()
-            .get_template("still.html")
-            .render(caption=STILL, code=code, picture=Markup(picture), style=stylesheet())
-        )
-        return {**super()._repr_mimebundle_(**options), "text/html": html, "text/plain": code or STILL}
+        if int(widgets.__version__.split(".")[0]) < 8:
+            return _bundle(TOO_OLD, *self._still())
+        return {**super()._repr_mimebundle_(**options), **_bundle(self._asleep, *self._still())}
+
+    def _ipython_display_(self) -> None:
+        """Under a Jupyter server, the still is an output of its own, which can be updated without disturbing the form.
+
+        The style sheet shows either the one or the other.
+        """
+        bundle = self._repr_mimebundle_()
+        if WIDGET not in bundle or "JPY_SESSION_NAME" not in os.environ:
+            display(bundle, raw=True)
+            return
+        self._kept = self._kept[0] if self._kept else DisplayHandle(), self._still()
+        display({WIDGET: bundle[WIDGET], "text/html": '<div class="didnb-asleep"></div>', "text/plain": ""}, raw=True)
+        self._kept[0].display(_bundle(self._asleep, *self._kept[1]), raw=True)
+
+    def _keep_still(self) -> None:
+        """Call this when what the form shows has changed."""
+        if self._kept and (still := self._still()) != self._kept[1]:
+            self._kept = self._kept[0], still
+            self._kept[0].update(_bundle(self._asleep, *still), raw=True)
 
     def __repr__(self) -> str:
         return f"<didnb {type(self).__name__}>"
@@ -71,6 +97,12 @@ class Form(widgets.VBox):  # type: ignore[misc]
         if self.comm is not None:
             self.layout.close()
         super().close()
+
+
+def _bundle(caption: str, code: str, picture: str) -> dict[str, str]:
+    template = templates().get_template("still.html")
+    html = template.render(caption=caption, code=code, picture=Markup(picture), style=stylesheet())
+    return {"text/html": html, "text/plain": code or caption}
 
 
 def _close(widget: widgets.Widget) -> None:

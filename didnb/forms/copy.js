@@ -16,6 +16,7 @@ async function copy(text) {
 // Once for each widget, however many views it has, so that a file is downloaded once.
 function initialize({ model }) {
   model.on("msg:custom", (content, buffers) => {
+    if (!content.name) return;
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob(buffers));
     link.download = content.name;
@@ -32,9 +33,22 @@ function render({ model, el }) {
     button.textContent = model.get("label");
     button.disabled = !model.get("text");
   };
+  const say = (text) => {
+    button.textContent = text;
+    setTimeout(reset, 2000);
+  };
+  // True if didnb's extension of Jupyter takes the event.
+  const addCell = (detail) => !el.dispatchEvent(new CustomEvent("didnb:add-cell", { detail, bubbles: true, cancelable: true }));
+  let asked = false; // by this view of the widget, which may have several
   button.addEventListener("click", async () => {
-    button.textContent = (await copy(model.get("text"))) ? "Copied" : "Could not copy";
-    setTimeout(reset, 1500);
+    asked = model.get("adds_cell") && addCell("");
+    if (asked) model.send({});
+    else if (await copy(model.get("text"))) say(model.get("adds_cell") ? "Copied: paste it" : "Copied");
+    else say("Could not copy");
+  });
+  model.on("msg:custom", ({ code }) => {
+    if (code && asked && addCell(code)) say("Added below");
+    asked = false;
   });
   model.on("change:text", reset);
   reset();

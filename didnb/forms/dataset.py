@@ -9,6 +9,7 @@ import pandas as pd
 
 from didnb.analysis.recipes import Runner
 from didnb.arrays import Frame
+from didnb.data.frames import as_frame
 from didnb.display.html import page_html
 from didnb.forms.preparing.matching import match_notes, matches
 from didnb.forms.preparing.steps import Attach, Dates, Step, applied
@@ -53,6 +54,9 @@ class Dataset:
         self.notes = match_notes(self.matches, self.attached) if self.attached and self.matches else []
         self.runner = Runner(self.frame)
         self._pages: OrderedDict[object, str] = OrderedDict()
+
+    def was_taken_from(self, frame: Frame) -> bool:
+        return bool(as_frame(frame).equals(self.raw))
 
     def has_columns_of(self, spec: Spec) -> bool:
         known = {name.strip().casefold() for name in self.frame.columns}

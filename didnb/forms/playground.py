@@ -27,6 +27,8 @@ def playground(draw: Callable[..., Any], /, **controls: Sequence[Any]) -> "Playg
 
 
 class Playground(Form):
+    _asleep = "Run this cell in Jupyter to get sliders here, which change what is drawn below."
+
     def __init__(self, draw: Callable[..., Any], controls: dict[str, Sequence[Any]]) -> None:
         parameters = inspect.signature(draw).parameters
         for name in controls:
@@ -46,6 +48,7 @@ class Playground(Form):
                 page_html(_as_page(part), styled=False) for part in (shown if isinstance(shown, tuple) else [shown])
             )
             self._status.value, self._view.outdated = "", False
+            self._keep_still()
 
     def _failed(self, error: DidError) -> None:
         self._status.value, self._view.outdated = message(str(error), "error"), True

@@ -76,6 +76,7 @@ class SpecForm(Form):
                 notes, self._view.html = result.notes, page_html(page_of(result), styled=False)
             self._fields.tell(None, notes)
             self._status.value, self._view.outdated = "", False
+            self._keep_still()
 
     def _failed(self, error: DidError) -> None:
         self._fields.tell(error)

@@ -1,4 +1,4 @@
-"""What stays in view on every step: the headline, the progress of a computation, Save and Copy."""
+"""What stays in view on every step: the headline, the progress of a computation, and the buttons that keep things."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,13 @@ from markupsafe import Markup
 
 from didnb.forms.controls import button, message, row, styled, visible
 from didnb.forms.saving import SaveFile
-from didnb.forms.view import Copy
+from didnb.forms.view import AddCell, Copy
 from didnb.notes import counted
 from didnb.results.aggregation import average_name
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import effect_headline
 
+Action = Callable[[], None]
 _LINES = Markup(
     '<div class="tex2jax_ignore mathjax_ignore" aria-live="polite"><div><strong>{}</strong> {}</div>'
     '<div class="didnb-help">{}</div></div>'
@@ -20,12 +21,13 @@ _LINES = Markup(
 
 
 class TopBar(widgets.VBox):  # type: ignore[misc]
-    def __init__(self, run: Callable[[], None], stop: Callable[[], None], save: Callable[[], None]) -> None:
+    def __init__(self, run: Action, stop: Action, save: Action, add_cell: Action) -> None:
+        self.add = AddCell(add_cell)
         self.headline, self.problem, self.copy = styled(widgets.HTML(), "headline"), widgets.HTML(), Copy()
         self.bar = widgets.FloatProgress(min=0, max=1)
         self.run, self.stop, self.save = button("Run", run, primary=True), button("Stop", stop), button("Save", save)
         self.working = styled(widgets.Box([self.bar, self.stop]), "working")
-        line = styled(row(self.headline, self.working, self.run, self.save, self.copy), "top")
+        line = styled(row(self.headline, self.working, self.run, self.save, self.copy, self.add), "top")
         self.warning = styled(widgets.HTML(), "warning")
         super().__init__([line, self.warning, self.problem])
         self.rest(waiting=False)

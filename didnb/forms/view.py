@@ -72,6 +72,28 @@ class Copy(anywidget.AnyWidget):
         self.send({"name": name}, buffers=[content])
 
 
+class AddCell(Copy):
+    """Calls `asked()`, which answers with `insert`. Without didnb's extension of Jupyter, it copies `text`."""
+
+    label = traitlets.Unicode("Add as cell").tag(sync=True)
+    adds_cell = traitlets.Bool(True).tag(sync=True)
+
+    def __init__(self, asked: Callable[[], None]) -> None:
+        super().__init__()
+        self.on_msg(lambda *_: asked())
+
+    def insert(self, code: str) -> None:
+        self.send({"code": code})
+
+
+class TabBar(anywidget.AnyWidget):
+    """ipywidgets' own tabs cannot be reached from the keyboard, and lose their titles in some front ends."""
+
+    _esm = _source("tab_bar.js")
+    titles: traitlets.List[str] = traitlets.List().tag(sync=True)
+    value = traitlets.Int(0).tag(sync=True)
+
+
 class Upload(anywidget.AnyWidget):
     """Calls `received(name, content)`, with no content if the file is too large. Nothing is kept in widget state."""
 

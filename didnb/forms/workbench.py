@@ -12,9 +12,9 @@ from IPython.core.getipython import get_ipython
 
 from didnb.analysis.recipes import script
 from didnb.arrays import Frame
-from didnb.display.html import page_html
 from didnb.errors import DidError
 from didnb.forms.base import Form, Unanswered, caught
+from didnb.forms.cell import cell_code
 from didnb.forms.controls import Fold, code_html, message, styled
 from didnb.forms.session import Session
 from didnb.forms.sources import Source
@@ -24,7 +24,7 @@ from didnb.forms.top_bar import TopBar
 from didnb.forms.worker import Task, Worker
 from didnb.notes import counted
 from didnb.results.event_study import EventStudy
-from didnb.results.result import Result, page_of
+from didnb.results.result import Result
 from didnb.spec import Spec
 from didnb.spec.calls import EVENT
 
@@ -46,6 +46,8 @@ def workbench(
 class Workbench(Form):
     """Computes the headline and the step in view. `.spec`, `.data`, `.result` and `.code` are what it shows."""
 
+    _asleep = "The workbench is asleep, and this is its last result. To wake it, run this cell (Shift+Enter)."
+
     def __init__(self, data: Frame | None, spec: Spec | None, save: str | os.PathLike[str] | None) -> None:
         if spec is not None and not isinstance(spec, Spec):
             raise DidError(f"`spec` must be a Spec, not {type(spec).__name__}.")
@@ -56,7 +58,7 @@ class Workbench(Form):
         self._study: EventStudy | None = None  # behind the headline on screen
         self._result: Result | None = None
         self._worker = Worker(self._progress, self._finished)
-        self._top = TopBar(partial(self._refresh, asked=True), self._worker.stop, self._save_anew)
+        self._top = TopBar(partial(self._refresh, asked=True), self._worker.stop, self._save_anew, self._add_cell)
         self._steps, self._listing = Steps(self._session, self._refresh, self._download), widgets.HTML()
         super().__init__(self._top, self._steps, Fold("Python for what is on screen", self._listing))
         styled(self, "workbench")
@@ -161,6 +163,7 @@ class Workbench(Form):
             self._waiting = True
         self._top.rest(self._waiting or (stopped and self._study is None))
         self._store()
+        self._keep_still()
         self.remove_class("didnb-busy")
 
     def _download(self, name: str, prepare: Callable[[], Callable[[], bytes]]) -> None:
@@ -172,7 +175,7 @@ class Workbench(Form):
 
         def done(content: bytes) -> None:
             self._top.copy.download(name, content)
-            tab.sent.value = message(f"Sent `{name}` to your browser's downloads.")
+            tab.offer_to_keep(name, content)
 
         tab.sent.value = message(f"Making `{name}`…")
         with caught(failed):
@@ -189,10 +192,15 @@ class Workbench(Form):
         code = ""
         with suppress(DidError):
             code = self.code
-        self._top.copy.text, self._listing.value = code, code_html(code)
+        self._top.copy.text = self._top.add.text = code
+        self._listing.value = code_html(code)
         self._steps.note_choices()
         self._session.store()
         self._top.show_saving(self._session.file)
+
+    def _add_cell(self) -> None:
+        with caught(lambda error: setattr(self._top.problem, "value", message(str(error), "error"))):
+            self._top.add.insert(cell_code(self.code, self._session.require_data()))
 
     def _save_anew(self) -> None:
         with caught(lambda error: setattr(self._top.problem, "value", message(str(error), "error"))):
@@ -200,7 +208,11 @@ class Workbench(Form):
             self._top.show_saving(self._session.file)
 
     def _still(self) -> tuple[str, str]:
+        """The headline and the result on screen. The steps that show no result get the event study."""
         if (data := self._session.data) is None or self.spec is None:
             return "", ""
-        picture = "" if self._study is None else page_html(page_of(self._study), styled=False)
+        tab = self._steps.current
+        if isinstance(tab, Viewer) and self._result is not None:
+            return self.code, f"{self._top.headline.value}{tab.view.html}"
+        picture = "" if self._study is None else data.html(self.spec, EVENT)
         return script(data.code, self.spec, [EVENT]), picture

@@ -38,7 +38,11 @@ def chromium(path):
 
 
 @contextmanager
-def server(home, python=sys.executable):
+def server(home, python=sys.executable, disabled=()):
+    """`didnb lab`, whose server has Notebook 7 too. `disabled` names extensions to go without."""
+    (home / "jupyter_config_dir" / "labconfig").mkdir(parents=True)
+    page = {"disabledExtensions": dict.fromkeys(disabled, True)}
+    (home / "jupyter_config_dir" / "labconfig" / "page_config.json").write_text(json.dumps(page))
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -63,6 +67,7 @@ def server(home, python=sys.executable):
         "--port",
         str(port),
         "--expose-app-in-browser",
+        "--JupyterNotebookApp.expose_app_in_browser=True",
         "--LabApp.extension_manager=readonly",
     ]
     with (home / "log.txt").open("w") as log:
@@ -96,7 +101,10 @@ class Lab:
             permissions=["clipboard-read", "clipboard-write"],
         )
         self.context.set_default_timeout(60_000)
-        self.page = self.context.new_page()
+        self.turn_to(self.context.new_page())
+
+    def turn_to(self, page):
+        self.page = page
         self.notebook = self.page.locator(".jp-NotebookPanel:not(.lm-mod-hidden)")
         self.form = self.notebook.locator(".didnb-form").first
 
@@ -105,7 +113,7 @@ class Lab:
         self.context.close()
 
     def command(self, name):
-        self.page.evaluate("name => { window.jupyterapp.commands.execute(name) }", name)
+        self.page.evaluate("name => { window.jupyterapp?.commands.execute(name) }", name)
 
     def open(self, name=None, cells=None, sidebar=False):
         """Open a notebook, first writing it if `cells` are given. With no name, open what `didnb lab` does."""
@@ -114,10 +122,19 @@ class Lab:
             notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel)
             nbformat.write(notebook, self.jupyter.folder / name)
         path = "/" if name is None else f"/lab/workspaces/{secrets.token_hex(4)}/tree/{name}"
-        self.page.goto(f"{self.jupyter.url}{path}?token={self.jupyter.token}")
+        self.visit(path)
         self.wait_for_kernel()
         if not sidebar:
             self.page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
+
+    def visit(self, path):
+        self.page.goto(f"{self.jupyter.url}{path}?token={self.jupyter.token}")
+
+    def save(self):
+        self.page.evaluate("async () => { await window.jupyterapp.shell.currentWidget.context.save() }")
+
+    def shut_down(self):
+        self.page.evaluate("async () => { await window.jupyterapp.shell.currentWidget.sessionContext.shutdown() }")
 
     def wait_for_kernel(self):
         self.page.wait_for_function(

@@ -10,7 +10,7 @@ from didnb.analysis.catalogue import menu
 from didnb.arrays import Frame
 from didnb.errors import DidError
 from didnb.forms.base import Unanswered, told
-from didnb.forms.controls import Fold, message, pairs, styled
+from didnb.forms.controls import Fold, message, pairs, styled, visible
 from didnb.forms.dataset import Dataset
 from didnb.forms.exports import Send
 from didnb.forms.fields import ADVANCED, ASSUMPTIONS, DESIGN, MORE_DESIGN, ROLES, SpecFieldSet
@@ -23,6 +23,7 @@ from didnb.forms.tabs.log import LogTab
 from didnb.forms.tabs.panel import Bench, mapping
 from didnb.forms.tabs.tab import Tab
 from didnb.forms.tabs.viewer import Viewer
+from didnb.forms.view import TabBar
 from didnb.notes import some
 from didnb.results.result import Result
 from didnb.spec import FIELDS, Spec
@@ -33,7 +34,7 @@ SHELF = "Other data"
 HOMES = {"Design": (*DESIGN, *MORE_DESIGN), "Assumptions": (*ASSUMPTIONS, *ADVANCED), "Results": ("window",)}
 
 
-class Steps(widgets.Tab):  # type: ignore[misc]
+class Steps(widgets.VBox):  # type: ignore[misc]
     """`changed` is called after anything that the user does."""
 
     def __init__(self, session: Session, changed: Callable[[], None], send: Send) -> None:
@@ -62,12 +63,19 @@ class Steps(widgets.Tab):  # type: ignore[misc]
         self.data = DataTab(self._loaded)
         self.logbook = LogTab(session.state.tried, changed, self._restore, send)
         self.export = ExportTab(Bench(session, self.require_spec, self._recipe_of, changed, send))
-        tabs: list[Tab] = [self.data, *self.viewers.values(), self.logbook, self.export]
-        for tab, following in zip(tabs, STEPS[1:], strict=False):
+        self._tabs: list[Tab] = [self.data, *self.viewers.values(), self.logbook, self.export]
+        for tab, following in zip(self._tabs, STEPS[1:], strict=False):
             tab.lead_to(following, partial(self.go, following))
-        super().__init__(tabs, titles=[f"{number}. {step}" for number, step in enumerate(STEPS, 1)])
+        self._bar = TabBar(titles=[f"{number}. {step}" for number, step in enumerate(STEPS, 1)])
+        super().__init__([self._bar, *self._tabs])
         styled(self, "steps")
-        self.observe(lambda _: changed(), "selected_index")
+        self._bar.observe(lambda _: self._turned(), "value")
+        self._turned()
+
+    def _turned(self) -> None:
+        for tab in self._tabs:
+            visible(tab, tab is self.current)
+        self._changed()
 
     def start(self, frame: Frame | None) -> None:
         """Open what the session's state describes. `frame` is its source, if that is at hand."""
@@ -82,15 +90,14 @@ class Steps(widgets.Tab):  # type: ignore[misc]
 
     @property
     def step(self) -> str:
-        return STEPS[self.selected_index or 0]
+        return STEPS[self._bar.value]
 
     @property
     def current(self) -> Tab:
-        tab: Tab = self.children[self.selected_index or 0]
-        return tab
+        return self._tabs[self._bar.value]
 
     def go(self, step: str) -> None:
-        self.selected_index = STEPS.index(step)
+        self._bar.value = STEPS.index(step)
 
     def require_spec(self) -> Spec:
         self._session.require_data()

@@ -1,0 +1,57 @@
+"""Added cells, and what a form does where the front end lacks something."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import ipywidgets
+import pytest
+
+import didnb as did
+import didnb_jupyter
+from didnb.forms import cell
+from tests.designs import SPEC, random_panel
+from tests.forms.helpers import press
+
+DATA = random_panel(units=80)
+
+
+def test_an_added_cell_reads_the_notebooks_variables_and_assigns_none_of_them():
+    code = 'size = len(data)\ndata = ["é", "data", data]\nspec = dict(data=data[size])\n'
+    scope = {"data": [1, 2], "spec": "mine", "spec_2": "mine too"}
+    exec(cell.with_free_names(code, scope), scope)
+    assert (scope["data"], scope["spec"], scope["spec_2"]) == ([1, 2], "mine", "mine too")
+    assert scope["spec_3"] == {"data": [1, 2]} and scope["data_3"][1] == "data"
+
+
+@pytest.mark.parametrize(("frames", "words"), [({}, "has no name"), ({"": DATA.iloc[5:]}, "has changed")])
+def test_no_cell_is_added_that_would_read_other_data(monkeypatch, frames, words):
+    bench = did.workbench(DATA, SPEC)
+    monkeypatch.setattr(cell, "notebook_frames", lambda: frames)
+    bench._add_cell()
+    assert words in bench._top.problem.value
+
+
+def test_a_download_that_does_not_arrive_is_kept_beside_the_notebook(downloads):
+    Path("spec.json").write_text("mine")
+    export = did.workbench(DATA, SPEC)._steps
+    export.go("Export")
+    press(export.export, "Spec")
+    press(export.export, "No download?")
+    assert Path("spec.json").read_text() == "mine" and Path("spec-2.json").read_bytes() == downloads["spec.json"]
+
+
+def test_with_ipywidgets_7_a_form_shows_its_result_and_says_why(monkeypatch):
+    monkeypatch.setattr(ipywidgets, "__version__", "7.7.1")
+    bundle = did.workbench(DATA, SPEC)._repr_mimebundle_()
+    assert set(bundle) == {"text/html", "text/plain"}
+    assert "needs ipywidgets 8" in bundle["text/html"] and "<img" in bundle["text/html"]
+
+
+def test_the_extension_has_didnbs_version_and_does_not_load_it_into_the_server():
+    package = json.loads((Path(didnb_jupyter.__file__).parent / "labextension" / "package.json").read_text())
+    assert package["version"] == did.__version__
+    subprocess.run(
+        [sys.executable, "-c", "import sys, didnb_jupyter.handlers; assert 'pandas' not in sys.modules"], check=True
+    )
