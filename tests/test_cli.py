@@ -21,7 +21,6 @@ def test_lab_copies_the_notebooks_and_never_overwrites(tmp_path, launched):
     assert (tmp_path / cli.FIRST).read_text() == "my work"
 
 
-@pytest.mark.parametrize("user", [0, 1000])
 def test_lab_trusts_its_own_notebooks_and_no_other(tmp_path, launched):
     first, second = (path.name for path in cli.shipped_notebooks()[:2])
     nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1")]), tmp_path / second)
@@ -30,6 +29,7 @@ def test_lab_trusts_its_own_notebooks_and_no_other(tmp_path, launched):
     assert signed == [True, False]
 
 
+@pytest.mark.parametrize("user", [0, 1000])
 def test_lab_passes_options_on_and_leaves_the_security_defaults_alone(user, tmp_path, launched, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("os.geteuid", lambda: user, raising=False)
