@@ -32,7 +32,13 @@ if TYPE_CHECKING:
     from didnb.forms.workbench import workbench
     from didnb.methods.design_based import design_based
     from didnb.methods.imputation import imputation
+    from didnb.methods.poisson import poisson
+    from didnb.methods.random_timing import random_timing
+    from didnb.methods.stacked import stacked
     from didnb.methods.sun_abraham import sun_abraham
+    from didnb.methods.switching import switching
+    from didnb.methods.synthetic_did import synthetic_did
+    from didnb.methods.triple_difference import triple_difference
     from didnb.methods.twfe import twfe
     from didnb.simulation import simulate
 
@@ -52,14 +58,20 @@ __all__ = [
     "design_based",
     "imputation",
     "lessons",
+    "poisson",
+    "random_timing",
     "read",
     "report",
     "robustness",
     "sensitivity",
     "simulate",
     "spec_form",
+    "stacked",
     "subgroups",
     "sun_abraham",
+    "switching",
+    "synthetic_did",
+    "triple_difference",
     "twfe",
     "twfe_weights",
     "workbench",

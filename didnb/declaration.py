@@ -35,6 +35,7 @@ class Option(NamedTuple):
     is_list: bool = False
     is_label: bool = False  # a cohort may be a word or a date
     is_grouping: bool = False  # chosen among the data's columns
+    is_flag: bool = False  # a tick box
 
 
 EVENT_WINDOW = {"min_event": Option("From event time", "first"), "max_event": Option("To event time", "last")}
@@ -75,6 +76,15 @@ class Compared(NamedTuple):
     label: str
     overall: Recipe
     study: Recipe | None = None
+    usual: bool = True  # otherwise it is there only when asked for
+
+
+class Lead(NamedTuple):
+    """Lets a method give an analysis its headline, which is the `.overall` of its result after `then`."""
+
+    label: str
+    then: Recipe = ()
+    options: Mapping[str, Option] = {}  # of the method's own call, and so shared by all its views
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,13 +93,15 @@ class Method:
     title: str  # as it is called within a sentence
     views: Mapping[str, View]  # by keys that saved workbenches store
     citations: tuple[str, ...] = ()
-    needs: tuple[Literal["balanced panel", "covariates", "event study"], ...] = ()
+    needs: tuple[Literal["panel", "balanced panel", "covariates", "event study"], ...] = ()
     honours: tuple[str, ...] = ()  # the fields of a spec, beside the design's, that it uses
     inference: tuple[str, ...] = ("analytic",)
     beside_the_point: tuple[str, ...] = ()  # fields about something that it does not report, which need no note
     why_not: Mapping[str, str] = field(default_factory=dict)  # for the note on a field that it cannot honour
     report: tuple[Chapter, ...] = ()
     compared: Compared | None = None
+    lead: Lead | None = None
+    about: str | None = None  # the estimator that it checks, if it says nothing of the others
     estimates_effect: bool = True  # so that seeing its result counts as trying a spec
     place: int = 1000  # in menus and in the report's sections
 

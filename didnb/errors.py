@@ -49,3 +49,9 @@ def require_integer(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise DidError(f"`{name}` must be a whole number from {low:,} to {high:,}, not {value!r}.", name)
     return int(value)
+
+
+def require_flag(name: str, value: object) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise DidError(f"`{name}` must be True or False, not {value!r}.", name)
+    return bool(value)

@@ -10,6 +10,9 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "methods.att_gt.aggregate": "estimation.group_time.aggregate",
+    "methods.att_gt.cells": "estimation.group_time.cells",
+    "methods.att_gt.engine": "estimation.group_time.engine",
     "methods.bacon": "checks.bacon",
     "methods.bacon.comparison": "checks.bacon.comparison",
     "methods.bacon.decompose": "checks.bacon.decompose",

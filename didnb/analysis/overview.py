@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from didnb.analysis.catalogue import menu
+from didnb.analysis.choice import USUAL, Choice
 from didnb.analysis.recipes import Runner
 from didnb.declaration import Finding
 from didnb.errors import DidError
@@ -20,18 +21,20 @@ class Line(NamedTuple):
     finding: Finding
 
 
-def overview_recipes(spec: Spec, rows: int) -> dict[str, Recipe]:
+def overview_recipes(spec: Spec, rows: int, choice: Choice = USUAL) -> dict[str, Recipe]:
     """The checks that a report would have, each with its default options."""
     return {
-        key: item.recipe(**dict.fromkeys(item.options))
+        key: choice.applied(item.recipe(**dict.fromkeys(item.options)))
         for key, item in menu("Checks").items()
-        if item.finding and any(chapter.wanted(spec, rows) for chapter in item.method.report)
+        if item.finding
+        and choice.includes(item.method)
+        and any(chapter.wanted(spec, rows) for chapter in item.method.report)
     }
 
 
-def overview(runner: Runner, spec: Spec) -> list[Line]:
+def overview(runner: Runner, spec: Spec, choice: Choice = USUAL) -> list[Line]:
     items, lines = menu("Checks"), []
-    for key, recipe in tracked(list(overview_recipes(spec, len(runner.data)).items()), "Checks"):
+    for key, recipe in tracked(list(overview_recipes(spec, len(runner.data), choice).items()), "Checks"):
         try:
             finding = items[key].finding(runner.run(spec, recipe))  # type: ignore[misc]
         except DidError as error:

@@ -9,7 +9,7 @@ import pandas as pd
 from didnb.analysis.catalogue import methods
 from didnb.data.cautions import quietly
 from didnb.spec import Spec
-from didnb.spec.calls import EVENT, FIT, Call, Recipe
+from didnb.spec.calls import FIT, Call, Recipe
 from didnb.spec.code import assignment, chosen_fields
 
 CACHED_ROWS = 20_000_000  # a result keeps its panel, so fewer are kept of large data
@@ -35,14 +35,14 @@ def preamble(data_code: str, spec: Spec, fitted: bool) -> str:
     )
 
 
-def script(data_code: str, spec: Spec, recipes: Iterable[Recipe], headline: bool = False) -> str:
-    """A cell that shows each recipe's result, and the `headline` too if none of them has it."""
+def script(data_code: str, spec: Spec, recipes: Iterable[Recipe], headline: Recipe = ()) -> str:
+    """A cell that shows each recipe's result, and the average of the `headline` too if it is not among them."""
     recipes = list(recipes)
     shown = [expression(recipe) if len(recipes) == 1 else f"display({expression(recipe)})" for recipe in recipes]
     opening = "from IPython.display import display\n\n" * (len(recipes) > 1)
-    if headline and EVENT not in recipes:
-        shown.insert(0, f'print("Headline:", {expression(EVENT)}.overall)')
-    fitted = headline or any(recipe[:1] == FIT for recipe in recipes)
+    if headline and headline not in recipes:
+        shown.insert(0, f'print("Headline:", {expression(headline)}.overall)')
+    fitted = any(recipe[:1] == FIT for recipe in (headline, *recipes))
     return opening + preamble(data_code, spec, fitted) + "\n".join(shown) + "\n"
 
 

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from didnb.analysis.catalogue import methods
+from didnb.analysis.choice import USUAL, Choice
 from didnb.analysis.document import Report
 from didnb.analysis.overview import overview, overview_table
 from didnb.analysis.recipes import Runner, expression, script
@@ -18,7 +19,7 @@ from didnb.data.cautions import warn_of_changes
 from didnb.data.frames import as_frame
 from didnb.display.html import document_html, prepared
 from didnb.display.look import PLAIN, Look
-from didnb.display.page import Block, Document, Page, Picture, Section, Table, Text
+from didnb.display.page import Block, Document, Page, Section, Table, Text
 from didnb.errors import DidError, require_choice
 from didnb.notes import Note
 from didnb.progress import tracked
@@ -52,6 +53,7 @@ SMALL_SAMPLE_REFERENCES = (
 class Plan:
     """What goes into a report beside the spec."""
 
+    choice: Choice = USUAL
     title: str | None = None
     comments: Mapping[str, str] = field(default_factory=dict)  # by section
     sections: Sequence[str] = SECTIONS
@@ -66,6 +68,8 @@ def report(
     data: Frame,
     spec: Spec | None = None,
     *,
+    method: str = "att_gt",
+    options: Mapping[str, Any] | None = None,
     title: str | None = None,
     comments: str | Mapping[str, str] | None = None,
     sections: Iterable[str] | None = None,
@@ -75,6 +79,7 @@ def report(
 ) -> Report:
     """A first page that stands alone, then the design, estimates and checks. `.save(path)` writes HTML or Word.
 
+    `method` gives the headline and the estimates, with its own `options`.
     `comments` is your own text for the first page, or {section: text}. `sections` chooses among "Design and sample",
     "Estimates", "Further results", "Checks", "References" and "Code and versions". `also` lists the further results.
     `figure` has options of `plot` for the event study; its `greyscale` goes for every figure. A check that does not
@@ -82,7 +87,12 @@ def report(
     """
     also = [also] if isinstance(also, Result) else list(also)
     plan = Plan(
-        title=title, comments=_comments(comments), sections=_sections(sections), further=also, look=_look(figure)
+        choice=Choice.of(method, options),
+        title=title,
+        comments=_comments(comments),
+        sections=_sections(sections),
+        further=also,
+        look=_look(figure),
     )
     if not isinstance(title, str | None):
         raise DidError(f"`title` must be text, not {title!r}.", "title")
@@ -114,33 +124,34 @@ def _look(figure: Mapping[str, Any] | None) -> Look:
     return Look(**{require_choice("figure", name, known): value for name, value in (figure or {}).items()})
 
 
-def contents(spec: Spec, rows: int, further: Iterable[Recipe] = ()) -> dict[str, list[Recipe]]:
+def contents(spec: Spec, rows: int, further: Iterable[Recipe] = (), choice: Choice = USUAL) -> dict[str, list[Recipe]]:
     """The recipes that the methods declare for each section, and those `further` ones that are not among them."""
     sections: dict[str, list[Recipe]] = {name: [] for name in SECTIONS[:4]}
     for method, _ in methods().values():
         for chapter in method.report:
-            if chapter.wanted(spec, rows):
-                sections[chapter.section].append(chapter.recipe)
+            if choice.includes(method) and chapter.wanted(spec, rows):
+                sections[chapter.section].append(choice.applied(chapter.recipe))
     sections[FURTHER] = [one for one in dict.fromkeys(further) if not any(one in own for own in sections.values())]
     return sections
 
 
 def build_report(runner: Runner, spec: Spec, plan: Plan) -> Report:
-    study = runner.run(spec, EVENT)
-    recipes = contents(spec, len(runner.data), [one for one in plan.further if not isinstance(one, Result)])
+    study = runner.run(spec, headline := plan.choice.headline)
+    further = [one for one in plan.further if not isinstance(one, Result)]
+    recipes = contents(spec, len(runner.data), further, plan.choice)
     wanted: list[tuple[str, Recipe | Result]] = [(name, one) for name, own in recipes.items() for one in own]
     wanted += [(FURTHER, one) for one in plan.further if isinstance(one, Result)]
     pages: dict[str, list[dict[str, Any]]] = {name: [] for name in SECTIONS}
-    told, worked, look = {note.text for note in study.notes}, [EVENT], Look(greyscale=plan.look.greyscale)
+    told, worked, look = {note.text for note in study.notes}, [headline], Look(greyscale=plan.look.greyscale)
     for name, one in tracked([(name, one) for name, one in wanted if name in plan.sections], "Report"):
         try:
             page = page_of(one if isinstance(one, Result) else runner.run(spec, one))
             worked += [] if isinstance(one, Result) or one in worked else [one]
         except DidError as error:
             page = Page("" if isinstance(one, Result) else expression(one), "Not available here", [Text(str(error))])
-        pages[name].append(prepared(_on_paper(page, told, pictured=one == EVENT), look=look))
+        pages[name].append(prepared(_on_paper(page, told, pictured=one == headline), look=look))
         told |= {note.text for note in page.notes}
-        if one == EVENT:
+        if one == headline and plan.choice.headline[1:] == EVENT[1:]:
             pages[name].append(prepared(Page("Other averages", "", [Text(OTHER_AVERAGES)])))
     pages[SECTIONS[0]].append(prepared(Page("The spec", "", [Table(spec_table(spec))])))
     if plan.tried is not None:
@@ -165,18 +176,18 @@ def _on_paper(page: Page, told: set[str], pictured: bool) -> Page:
     for block in page.blocks:
         if isinstance(block, Text) or (pictured and isinstance(block, Table)):
             blocks.append(dataclasses.replace(block, folded=False, title=""))
-        elif not (pictured and isinstance(block, Picture)):
+        elif not (pictured and block is page.blocks[0]):
             blocks.append(block)
     return dataclasses.replace(page, blocks=blocks, notes=[note for note in page.notes if note.text not in told])
 
 
 def _summary(runner: Runner, spec: Spec, plan: Plan) -> Page:
-    study = runner.run(spec, EVENT)
+    study = runner.run(spec, plan.choice.headline)
     page, tally = page_of(study), "This report was made from one spec. It has no record of any others that were tried."
     if plan.tried is not None:
         tally = f"Analyses viewed in the workbench, including this one: {len(plan.tried)}. {PICKING}"
     blocks: list[Block] = [page.blocks[0], Text(study.explain().split("\n\n")[0])]
-    blocks += [Table(overview_table(overview(runner, spec)))] if "Checks" in plan.sections else []
+    blocks += [Table(overview_table(overview(runner, spec, plan.choice)))] if "Checks" in plan.sections else []
     return Page("", page.subtitle, [*blocks, Text(tally)], page.headlines, [*plan.data_notes, *page.notes])
 
 
@@ -185,7 +196,7 @@ def _references(spec: Spec, worked: Iterable[Recipe]) -> list[str]:
     drawn_on = [
         method
         for name, (method, _) in methods().items()
-        if name in used or (method.compared and used & {"compare", "robustness"})
+        if name in used or (method.compared and method.compared.usual and used & {"compare", "robustness"})
     ]
     cited = {text for method in drawn_on for text in method.citations}
     return sorted(cited.union(SMALL_SAMPLE_REFERENCES if spec.inference == "small_sample" else ()), key=str.lower)

@@ -17,13 +17,13 @@ from didnb.display.look import publishable
 from didnb.display.numbers import number
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.errors import DidError, require_choice
+from didnb.estimation.group_time import samples
+from didnb.estimation.group_time.adjusted import batch_of, explain_failure, fit_batch
+from didnb.estimation.group_time.cells import plan_cells
+from didnb.estimation.group_time.propensity import is_trimmed
+from didnb.estimation.group_time.samples import Sample, covariate_basis, covariate_grid
+from didnb.estimation.group_time.solution import NotIdentified
 from didnb.inference.regression import dummies
-from didnb.methods.att_gt import samples
-from didnb.methods.att_gt.adjusted import batch_of, explain_failure, fit_batch
-from didnb.methods.att_gt.cells import plan_cells
-from didnb.methods.att_gt.propensity import is_trimmed
-from didnb.methods.att_gt.samples import Sample, covariate_basis, covariate_grid
-from didnb.methods.att_gt.solution import NotIdentified
 from didnb.notes import Note, counted, show, some
 from didnb.results.result import Result
 from didnb.results.wording import Setting, comparison_group, sample_details
@@ -248,5 +248,6 @@ METHOD = Method(
     views={"balance": View("Covariate balance", finding=_finding)},
     report=(Chapter("Design and sample", (call("balance"),), lambda spec, rows: bool(spec.covariates)),),
     estimates_effect=False,
+    about="att_gt",
     place=30,
 )

@@ -1,7 +1,7 @@
 """Several estimators, or several specs, side by side."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Frame
+from didnb.data.build import build_panel
 from didnb.data.cautions import quietly, warn_of_changes
 from didnb.declaration import Chapter, Compared, Method, View, declared_in
 from didnb.display.look import publishable
 from didnb.display.numbers import format_for, p_value, percent, signed
 from didnb.display.page import Block, Page, Picture, Table, Text
-from didnb.errors import DidError
-from didnb.methods.att_gt.result import AttGT
+from didnb.errors import DidError, require_choice
+from didnb.estimation.group_time.result import GroupTime
 from didnb.notes import Note, merged, trusted
-from didnb.results.aggregation import OVERALL, Aggregation, average_name, effects_of
+from didnb.results.aggregation import OVERALL, Aggregation, average_name, effects_of, inference_of, measured_in
 from didnb.results.event_study import EventStudy, event_effects_of, overlay
 from didnb.results.headline import MeanEffect, headline_of
 from didnb.results.result import Result
-from didnb.results.wording import inference_words
 from didnb.spec import FIELDS, Spec, SpecFields, resolve
 from didnb.spec.calls import Recipe, call
 
@@ -42,17 +42,22 @@ class Entry(NamedTuple):
 
 
 def compare(
-    data: Frame | Mapping[str, Result], spec: Spec | None = None, **changes: Unpack[SpecFields]
+    data: Frame | Mapping[str, Result],
+    spec: Spec | None = None,
+    *,
+    also: str | Iterable[str] = (),
+    **changes: Unpack[SpecFields],
 ) -> "Comparison":
     """TWFE, Callaway-Sant'Anna, Sun-Abraham and imputation on one spec. A method that fails gets a `reason`.
 
+    `also` names more methods, such as "stacked". "switching" is added unasked if the treatment does not stay on.
     Given {name: result} instead of data, it sets those results side by side.
     """
     if isinstance(data, Mapping) and (not data or any(isinstance(value, Result) for value in data.values())):
-        if spec is not None or changes or not data:
+        if spec is not None or changes or also or not data:
             raise DidError("To compare results, give one or more as {name: result}, and no spec: each has its own.")
         return _side_by_side({str(name): _entry(result) for name, result in data.items()})
-    result = _side_by_side(_run_all(data, resolve(spec, changes)))
+    result = _side_by_side(_run_all(data, resolve(spec, changes), also))
     warn_of_changes(result.notes)
     return result
 
@@ -62,12 +67,17 @@ def _side_by_side(entries: dict[str, Entry]) -> "Comparison":
     return Comparison(spec=first.spec, notes=_merged_notes(entries), _entries=entries)
 
 
-def _run_all(data: Frame, spec: Spec) -> dict[str, Entry]:
+def _run_all(data: Frame, spec: Spec, also: str | Iterable[str]) -> dict[str, Entry]:
     """Every method that declares a column. If all fail, the first in the menus says why."""
     entries: dict[Compared, Entry] = {}
     errors = []
-    for method, run in declared_in("didnb.methods").values():
-        if column := method.compared:
+    declared = declared_in("didnb.methods")
+    offered = [name for name, (method, _) in declared.items() if method.compared]
+    asked = {require_choice("also", name, offered) for name in ([also] if isinstance(also, str) else also)}
+    if spec.treatment and _switches(data, spec):
+        asked.add("switching")
+    for method, run in declared.values():
+        if (column := method.compared) and (column.usual or method.name in asked):
             try:
                 with quietly():
                     entries[column] = _column(column, partial(run, data, spec))
@@ -77,6 +87,13 @@ def _run_all(data: Frame, spec: Spec) -> dict[str, Entry]:
     if len(errors) == len(entries):
         raise errors[0]
     return {column.label: entries[column] for column in sorted(entries)}
+
+
+def _switches(data: Frame, spec: Spec) -> bool:
+    try:
+        return build_panel(data, spec.replace(covariates=None), clean=False, doses=True).dose is not None
+    except DidError:
+        return False  # each method says what is wrong
 
 
 def _column(column: Compared, method: Callable[..., Result]) -> Entry:
@@ -94,7 +111,7 @@ def _column(column: Compared, method: Callable[..., Result]) -> Entry:
 
 
 def _entry(result: object) -> Entry:
-    if isinstance(result, AttGT):
+    if isinstance(result, GroupTime):
         return Entry(result.aggregate("cohort"), result.aggregate("event"))
     if not isinstance(result, Aggregation):
         raise DidError(
@@ -102,10 +119,6 @@ def _entry(result: object) -> Entry:
             f"{type(result).__name__}."
         )
     return Entry(result, result if isinstance(result, EventStudy) else None)
-
-
-def _inference(summary: Aggregation) -> str:
-    return inference_words(summary.spec, summary.notes, effects_of(summary).overall)
 
 
 def _merged_notes(entries: Mapping[str, Entry]) -> tuple[Note, ...]:
@@ -205,7 +218,7 @@ class Comparison(Result):
             f"The methods' own averages run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
             f"({high.method}){count}. Estimates from the same data are not independent: if trends are not parallel, "
             "they can all be wrong together.",
-            *dict.fromkeys(_inference(entry.summary) for entry in self._entries.values() if entry.summary),
+            *dict.fromkeys(inference_of(entry.summary) for entry in self._entries.values() if entry.summary),
             *(f"{row.method}: {row.averages} {row.assumes}" for row in table.itertuples()),
         ]
 
@@ -242,7 +255,7 @@ class Comparison(Result):
         shown = self.event_studies or shown
         by_outcome = defaultdict(list)
         for name, result in shown.items():
-            by_outcome[(result or self).spec.outcome].append(name)
+            by_outcome[measured_in(result) if result else self.spec.outcome].append(name)
         heights = [2.4 if self.event_studies else 0.7 + 0.38 * len(names) for names in by_outcome.values()]
         axes = figures.one_each(ax, heights, alone=4.0 if self.event_studies else heights[0] + 0.6)
         if len(axes) < len(by_outcome):  # the user's single Axes

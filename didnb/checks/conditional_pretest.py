@@ -12,14 +12,14 @@ from didnb.data.panel import Panel
 from didnb.declaration import PANEL_FIELDS, Chapter, Finding, Method, View
 from didnb.display.numbers import p_equals
 from didnb.errors import DidError
+from didnb.estimation.group_time import samples
+from didnb.estimation.group_time.adjusted import batch_of, explain_failure, fit_batch
+from didnb.estimation.group_time.cells import plan_cells
+from didnb.estimation.group_time.comparison import Comparison
+from didnb.estimation.group_time.samples import CellBatch, Sample, covariate_basis, covariate_grid
+from didnb.estimation.group_time.solution import NotIdentified
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.regression import dummies
-from didnb.methods.att_gt import samples
-from didnb.methods.att_gt.adjusted import batch_of, explain_failure, fit_batch
-from didnb.methods.att_gt.cells import plan_cells
-from didnb.methods.att_gt.comparison import Comparison
-from didnb.methods.att_gt.samples import CellBatch, Sample, covariate_basis, covariate_grid
-from didnb.methods.att_gt.solution import NotIdentified
 from didnb.notes import Note, counted, some, trusted
 from didnb.progress import tracked
 from didnb.results.pretest import verdict
@@ -180,5 +180,6 @@ METHOD = Method(
             "Checks", (call("conditional_pretest"),), lambda spec, rows: bool(spec.covariates) and rows <= REPORTED_ROWS
         ),
     ),
+    about="att_gt",
     place=20,
 )

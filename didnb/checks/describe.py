@@ -28,12 +28,13 @@ if TYPE_CHECKING:
 def describe(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> "Description":
     """The rollout, the cohorts' sizes and mean outcomes, and the flow from rows read to rows that `att_gt` uses."""
     spec = resolve(spec, changes)
-    everyone = build_panel(data, spec.replace(unbalanced="pool"), clean=False)
+    everyone = build_panel(data, spec.replace(unbalanced="pool"), clean=False, doses=True)
     try:
-        sample = build_panel(data, spec)
+        switches = everyone.dose is not None
+        sample = build_panel(data, spec, clean=not switches, doses=True)
         notes = (
             *sample.notes,
-            *small_samples(sample, mended=True),
+            *small_samples(sample, by_cohort=not switches, mended=not switches),
             *varying_inputs(sample, "Cells use the earlier period's value."),
         )
     except DidError as error:  # the picture is most needed when nothing can be estimated
@@ -93,19 +94,23 @@ class Description(Result):
     def _explain(self) -> list[str]:
         panel, adopters = self._panel, self._adopters
         first, last = map(show, panel.period_labels[[0, -1]])
+        verb, rest = ("adopt", "are never treated")
+        if panel.dose is not None:
+            verb, rest = f"see `{self.spec.treatment}` change", "never do"
         return [
             f"The data follow {counted(panel.n_units, panel.noun)} over {len(panel.times)} periods, from {first} to "
-            f"{last}. Of these, {adopters.units.sum():,} adopt, in {counted(len(adopters), 'cohort')}, and "
-            f"{panel.n_units - adopters.units.sum():,} are never treated. Estimation uses {self._flow[-1].rows:,} of "
+            f"{last}. Of these, {adopters.units.sum():,} {verb}, in {counted(len(adopters), 'cohort')}, and "
+            f"{panel.n_units - adopters.units.sum():,} {rest}. Estimation uses {self._flow[-1].rows:,} of "
             f"the {self._flow[0].rows:,} rows read."
         ]
 
     def _page(self, paths: bool = True) -> Page:
         panel, (summary,) = self._panel, self._explain()
+        treated, adopt = ("treated", "that adopt") if panel.dose is None else ("change", "by first change")
         headlines = [
-            Headline(f"{panel.noun.capitalize()}s", f"{panel.n_units:,}", f"{self._adopters.units.sum():,} treated"),
+            Headline(f"{panel.noun.capitalize()}s", f"{panel.n_units:,}", f"{self._adopters.units.sum():,} {treated}"),
             Headline("Periods", f"{len(panel.times):,}", " to ".join(map(show, panel.period_labels[[0, -1]]))),
-            Headline("Cohorts", f"{len(self._adopters):,}", "that adopt"),
+            Headline("Cohorts", f"{len(self._adopters):,}", adopt),
             Headline("Rows used", f"{self._flow[-1].rows:,}", f"of {self._flow[0].rows:,} read"),
         ]
         blocks: list[Block] = [
@@ -128,7 +133,7 @@ class Description(Result):
     def plot(self, ax: "Axes | None" = None, kind: str = "rollout") -> Any:
         """The "rollout" of the treatment, or each cohort's mean outcome as "paths"."""
         from didnb.display.paths import cohort_paths
-        from didnb.display.rollout import Band, rollout
+        from didnb.display.rollout import Band, dose_map, rollout
 
         panel = self._panel
         names, periods = list(map(show, panel.cohort_labels)), list(map(show, panel.period_labels))
@@ -136,6 +141,10 @@ class Description(Result):
             return cohort_paths(
                 panel.times, periods, names, panel.means.outcome, panel.treated, f"Mean {self.spec.outcome}", ax
             )
+        if panel.dose is not None and panel.period_of is None:
+            known = np.nan_to_num(panel.dose, nan=np.inf)
+            order = np.lexsort([*known[::-1], panel.cohort_of])
+            return dose_map(panel.dose[:, order], periods, str(self.spec.treatment), ax)
         bands = []
         for g, name in enumerate(names):
             used = self._used_units[panel.members(g)]

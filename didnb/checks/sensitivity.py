@@ -270,5 +270,6 @@ METHOD = Method(
         "sensitivity": View("Sensitivity to non-parallel trends", EVENT_WINDOW | _OPTIONS, _recipe, finding=_finding)
     },
     report=(Chapter("Checks", (*EVENT, call("sensitivity"))),),
+    about="att_gt",
     place=40,
 )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Frame, Matrix
+from didnb.arrays import Array, Frame, Matrix
 from didnb.data.cautions import warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import PANEL_FIELDS, Chapter, Finding, Method, View
@@ -33,17 +33,16 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     The weights add up to one, but some can be negative.
     """
     spec = resolve(spec, changes)
-    panel, notes = twfe_panel(data, spec, METHOD)
+    panel, notes = twfe_panel(data, spec, METHOD, doses=True)
     model = FixedEffects(panel)
     coefficient, regression = static_fit(model)
-    residual = model.regression().fit(model.treated.astype(float))[1]
-    weight = model.cell_totals(model.weight * residual * model.treated)
-    weight /= weight.sum()
+    by_row = model.weight * model.regression().fit(model.dose)[1] * model.dose
+    weight, treated = _by_cell(model, by_row / by_row.sum()), _by_cell(model, model.dose != 0) > 0
     weight[np.abs(weight) < 1e-12] = 0  # so that rounding is not counted as a negative weight
     notes += model.notes(regression)
     warn_of_changes(notes)
-    weight[~panel.treated | (panel.means.rows == 0)] = np.nan
-    return TWFEWeights(
+    weight[~treated] = np.nan
+    return (TWFEWeights if panel.dose is None else DoseWeights)(
         spec=spec,
         notes=tuple(notes),
         overall=coefficient.single(),
@@ -51,6 +50,16 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
         _weight=weight,
         _adjusted=model.adjusts(regression),
     )
+
+
+def _by_cell(model: FixedEffects, values: Array) -> Matrix:
+    """Cohorts × periods; or units × periods, where units that first change together need not go on alike."""
+    panel = model.panel
+    if panel.dose is None or panel.period_of is not None:
+        return model.cell_totals(values)
+    grid = np.zeros((panel.n_units, len(panel.times)))
+    grid[panel.long_index()] = values
+    return grid
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +70,10 @@ class TWFEWeights(Result):
     _panel: Panel
     _weight: Matrix
     _adjusted: bool
+
+    @property
+    def _row(self) -> str:
+        return "cohort"
 
     @property
     def negative_count(self) -> int:
@@ -87,8 +100,8 @@ class TWFEWeights(Result):
     def _explain(self) -> list[str]:
         opening = (
             f"If trends are parallel, the coefficient on `{self.spec.outcome}`, {number(self.overall.estimate)}, "
-            f"estimates a weighted sum of {counted(len(self._table), 'effect')}, one for each cohort and treated "
-            "period."
+            f"estimates a weighted sum of {counted(len(self._table), 'effect')}, one for each {self._row} and "
+            "treated period."
         )
         if not self.negative_count:
             finding = (
@@ -101,6 +114,7 @@ class TWFEWeights(Result):
                 "all. The larger those effects are, the smaller the coefficient, which can then have the wrong sign."
             )
         uneven = not self._panel.is_balanced or self._adjusted or len(self._panel.weight) > 1
+        uneven = self._row != "unit" and (uneven or self._panel.dose is not None)
         return [
             f"{opening} {finding}",
             "Here units within a cell are weighted unequally too, so this takes effects to be alike within cells."
@@ -135,6 +149,37 @@ class TWFEWeights(Result):
         from didnb.display.heatmap import heat_map
 
         return heat_map(self._grid(), ax)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DoseWeights(TWFEWeights):
+    """For a treatment that switches or has levels: the weight on each treated unit-period's effect per unit of it."""
+
+    @property
+    def _row(self) -> str:
+        return "unit" if self._panel.period_of is None else "cohort"
+
+    @property
+    def _names(self) -> pd.Index:
+        return self._panel.names if self._row == "unit" else pd.Index(self._panel.cohort_labels)
+
+    def _tabulate(self) -> pd.DataFrame:
+        row, period = np.nonzero(~np.isnan(self._weight))
+        keys = {self._row: self._names[row], "time": self._panel.period_labels[period]}
+        return pd.DataFrame(keys | {"weight": self._weight[row, period]})
+
+    def _grid(self) -> Grid:
+        treated = ~np.isnan(self._weight)
+        ever = np.flatnonzero(treated.any(axis=1))
+        return Grid(
+            list(map(show, self._names[ever])),
+            list(map(show, self._panel.period_labels)),
+            self._weight[ever],
+            treated=np.zeros_like(treated[ever]),
+            caption="The weight of each treated cell's effect, per unit of treatment. The weights add up to one.",
+            quantity="Weight",
+            row_title=self._row.capitalize(),
+        )
 
 
 def _finding(result: TWFEWeights) -> Finding:

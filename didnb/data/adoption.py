@@ -199,8 +199,8 @@ def _from_indicator(rows: Rows) -> tuple[Vector, Mask]:
     if (other := (indicator != 0) & (indicator != 1)).any():
         raise DidError(
             f"`{spec.treatment}` must be 0 or 1, but it holds {some(np.unique(indicator[other]).tolist())} "
-            f"({rows.located(other)}). didnb needs a treatment that is either off or on. If the column is the "
-            "first treated period, give it as `cohort` instead.",
+            f"({rows.located(other)}). This method needs a treatment that is either off or on, and `switching` "
+            "takes one with levels. If the column is the first treated period, give it as `cohort` instead.",
             "treatment",
         )
     # In cross-sections it is the cluster that adopts.
@@ -243,8 +243,9 @@ def _require_adoption(rows: Rows, names: pd.Index, adopts: Mask, last_off: Index
         places = [f"{show(names[i])} in {show(rows.periods.labels[last_off[i]])}" for i in off[:5]]
         raise DidError(
             f"`{spec.treatment}` switches off again, or differs within a period, for {len(off):,} of `{within}` "
-            f"({some(places, len(off))}). These methods need a treatment that stays on once adopted. Drop those, "
-            "or give their first treated period as `cohort` to estimate the effect of having ever been treated.",
+            f"({some(places, len(off))}). These methods need a treatment that stays on once adopted, and "
+            "`switching` does not. Or drop those, or give their first treated period as `cohort` to estimate the "
+            "effect of having ever been treated.",
             "treatment",
         )
     if adopts.any() and not (adopts & (last_off >= 0)).any():

@@ -8,6 +8,7 @@ from didnb.data import limits
 from didnb.data.adoption import read_adoption
 from didnb.data.columns import coded, numbers, sorting
 from didnb.data.covariates import Variable, read_variable
+from didnb.data.doses import read_changes
 from didnb.data.evaluation import Evaluation, column_or_expression
 from didnb.data.frames import as_frame, find_column, has_column, labelled, value_labels
 from didnb.data.panel import NEVER, Panel
@@ -18,18 +19,34 @@ from didnb.notes import counted
 from didnb.spec import Spec
 from didnb.spec.formula import parse
 
+ZEROS = "For counts and other outcomes with zeros, `poisson` gives effects in percent without a logarithm."
 DISTINCT = ("outcome", "unit", "time", "cohort", "treatment")
 
 
-def build_panel(data: Frame, spec: Spec, clean: bool = True, dated: bool = False) -> Panel:
-    """`clean` and `dated` choose the sample rules: see `Rules`."""
+def build_panel(
+    data: Frame,
+    spec: Spec,
+    clean: bool = True,
+    dated: bool = False,
+    *,
+    doses: bool = False,
+    no_singles: bool = False,
+    mark: tuple[str, str] | None = None,
+) -> Panel:
+    """`clean`, `dated` and `no_singles` choose the sample rules: see `Rules`.
+
+    `doses` accepts a treatment that switches off or has levels. `mark` is an argument's name and its value, a column
+    or a condition that is true or false for each unit.
+    """
     frame = as_frame(data)
     rows = Rows.read(frame, spec)
     _require_distinct_columns(rows)
     clusters = _clusters(rows)
-    adoption = read_adoption(rows)
+    changes = read_changes(rows) if doses else None
+    adoption = changes.adoption if changes else read_adoption(rows)
+    marked = _marked(rows, *mark) if mark else None
     outcome, weight, variables = _outcome(rows), _weights(rows), _variables(rows)
-    time = Rules(rows, adoption, clean, dated).settle()
+    time = Rules(rows, adoption, clean, dated, no_singles).settle()
 
     units, periods = rows.present()
     cohorts = np.unique(time[units])
@@ -42,7 +59,7 @@ def build_panel(data: Frame, spec: Spec, clean: bool = True, dated: bool = False
     period_of = layout.period if spec.unit is None else None
     cluster_of = None if clusters is None else clusters[0][units]
 
-    tie_breaks = [_signature(weights), *(_signature(variable.values) for variable in variables)]
+    tie_breaks: list[Array | None] = [_signature(weights), *(_signature(variable.values) for variable in variables)]
     order = _order(cohort_of, period_of, _signature(outcomes), [*tie_breaks, cluster_of])
     cluster_names = None
     if clusters is not None and cluster_of is not None:
@@ -66,6 +83,8 @@ def build_panel(data: Frame, spec: Spec, clean: bool = True, dated: bool = False
         variables=tuple(v._replace(values=v.values.take(order, axis=1)) for v in variables),
         notes=tuple(rows.notes),
         flow=(*rows.flow, Step("Rows used", len(rows.unit), layout.size)),
+        dose=None if changes is None else changes.of(units, periods).take(order, axis=1),
+        marked=None if marked is None else marked[units][order],
     )
 
 
@@ -165,7 +184,7 @@ def _outcome(rows: Rows) -> Vector:
         if (infinite := np.abs(kept) >= 1e100).any():
             raise DidError(
                 f"`{rows.spec.outcome}` is infinite in some rows ({rows.located(infinite)}), as the log of zero is. "
-                "Transform it another way, or blank those values to leave the rows out.",
+                f"Transform it another way, or blank those values to leave the rows out. {ZEROS}",
                 "outcome",
             )
         rows.drop_blank(np.isnan(kept), "outcome")
@@ -180,10 +199,33 @@ def _worked_out(rows: Rows, expression: Evaluation) -> Vector:
         raise DidError(
             f"`{rows.spec.outcome}` is infinite or undefined in {counted(int(undefined.sum()), 'row')} "
             f"({rows.located(undefined)}), as the log of zero or a division by zero is. Transform it another way, or "
-            "leave those rows out with `where`.",
+            f"leave those rows out with `where`. {ZEROS}",
             "outcome",
         )
     return np.where(blank, np.nan, values)
+
+
+def _marked(rows: Rows, field: str, text: str) -> Mask:
+    source = column_or_expression(rows.frame, text, field)
+    values = (
+        np.where(source.blank(), np.nan, source.values()) if isinstance(source, Evaluation) else numbers(source, field)
+    )
+    rows.notes += source.notes if isinstance(source, Evaluation) else []
+    rows.drop_blank(np.isnan(rows.kept(values)), field, text)
+    if (other := ~np.isin(kept := rows.kept(values), (0, 1))).any():
+        raise DidError(
+            f"`{text}` must be 0 or 1, and is not for {rows.located(other)}. Give `{field}` a condition instead, such "
+            'as "age < 25".',
+            field,
+        )
+    each, changing = rows.by_unit.constant(kept)
+    if len(changing):
+        raise DidError(
+            f"`{text}` changes within `{rows.spec.unit}` for {rows.listed(changing)}. It must be fixed for each unit: "
+            "use, for example, its value in the first period.",
+            field,
+        )
+    return np.asarray(each == 1)
 
 
 def _weights(rows: Rows) -> Vector | None:

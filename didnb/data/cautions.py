@@ -34,8 +34,10 @@ def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) ->
     if (mended and panel.spec.inference == "small_sample") or not (found := shortage(panel, by_cohort)):
         return
     remedy = 'Set `inference="small_sample"`.'
-    if not mended:
-        remedy = 'The event study and its pre-test do hold here, with `inference="small_sample"`.'
+    if panel.dose is not None:
+        remedy = "Read them as lower bounds on the uncertainty."
+    elif not mended:
+        remedy = "Those of Callaway and Sant'Anna's event study do hold here, with `inference=\"small_sample\"`."
     text = f"{found.text}, so intervals here are too narrow and tests reject too often. {remedy}"
     yield dataclasses.replace(found, text=text, small_sample=True)
 
@@ -128,15 +130,15 @@ def warn_of_changes(notes: Iterable[Note]) -> None:
         warnings.warn(" ".join(changes), DidWarning, stacklevel=level)
 
 
-def require_balanced(panel: Panel, what: str) -> None:
+def require_balanced(panel: Panel, what: str, instead: str = INSTEAD) -> None:
     """`what` begins the message, as in "The decomposition adds up"."""
     if panel.period_of is not None:
-        raise DidError(f"{what} only in a balanced panel, so it needs `unit`. {INSTEAD}", "unit")
+        raise DidError(f"{what} only in a balanced panel, so it needs `unit`. {instead}", "unit")
     if panel.seen is not None:
         incomplete = panel.listed(np.flatnonzero(~panel.seen.all(axis=0)))
         remedy = 'Set `unbalanced="drop"` to leave them out.'
         raise DidError(
-            f"{what} only in a balanced panel, and {incomplete} lack some periods. {remedy} {INSTEAD}", "unbalanced"
+            f"{what} only in a balanced panel, and {incomplete} lack some periods. {remedy} {instead}", "unbalanced"
         )
 
 

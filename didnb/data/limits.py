@@ -13,3 +13,7 @@ IMPUTED = 20_000_000  # treated cells × columns of the first stage
 UNPACKED = 1_000_000_000  # bytes in a compressed file, once unpacked
 UNPACKED_RATIO = 100  # beyond a fifth of that, how many times its own size it may unpack to
 SHEET = 50_000_000  # cells in the used range of a sheet
+SYNTHETIC_CONTROLS = 200_000
+SYNTHETIC_PERIODS = 500
+TIMING_COVARIANCES = 20_000_000  # cohorts × periods × periods
+SWITCHING_CELLS = 200_000  # starting levels × dates of first change × horizons

@@ -50,6 +50,9 @@ class Panel:
     variables: tuple[Variable, ...]  # the columns that the covariate formula uses
     notes: tuple[Note, ...]
     flow: tuple[Step, ...]
+    # Where the treatment switches off or has levels. It is NaN where not recorded, and "cohorts" are by first change.
+    dose: Matrix | None = None
+    marked: Mask | None = None  # the units for which a method's own condition holds
 
     @property
     def n_units(self) -> int:
@@ -117,6 +120,19 @@ class Panel:
         """What to subtract from an outcome that lies far from zero, whose sums would lose the digits that vary."""
         low, high = self._extremes
         return (low + high) / 2 if max(high, -low) > 100 * (high - low) else 0.0
+
+    def take(self, units: Index) -> "Panel":
+        """Some units of a balanced panel, in this order. They must stay sorted by cohort, and leave none empty."""
+        return replace(
+            self,
+            cohort_of=self.cohort_of[units],
+            names=self.names[units],
+            outcome=self.outcome.take(units, axis=1),
+            weight=self.weight.take(units, axis=1),
+            cluster_of=None if self.cluster_of is None else self.cluster_of[units],
+            variables=tuple(one._replace(values=one.values.take(units, axis=1)) for one in self.variables),
+            marked=None if self.marked is None else self.marked[units],
+        )
 
     def centred(self) -> "Panel":
         """The panel less its `offset`, which no estimate depends on."""

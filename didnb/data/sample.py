@@ -19,13 +19,14 @@ class Rules:
 
     `clean` is for methods that compare with untreated units only. They lose units treated from the start,
     and periods in which everyone is treated. Two-way fixed effects keeps both. With `dated`, it still loses
-    units that enter the sample already treated, whose event time is unknown.
+    units that enter the sample already treated, whose event time is unknown. `no_singles` drops cohorts of one.
     """
 
     rows: Rows
     adoption: Adoption
     clean: bool
     dated: bool
+    no_singles: bool = False
 
     def __post_init__(self) -> None:
         self.time: Vector = self.adoption.time.copy()
@@ -39,6 +40,7 @@ class Rules:
         """Each unit's adoption time in the final sample; infinite if it is never treated there."""
         rules = [self.mark_late, self.drop_early, self.drop_never, self.cut_end] if self.clean else [self.mark_late]
         rules += [self.drop_undated] * self.dated
+        rules[-1:-1] = [self.drop_singles] * self.no_singles  # before the last cohort is made the comparison
         while True:
             self.units, periods = self.rows.present()
             self.times = self.rows.periods.times[periods]
@@ -103,6 +105,14 @@ class Rules:
             )
             self.rows.drop_units(undated, "treatment", because, "Without units of unknown cohort")
         return bool(undated.any())
+
+    def drop_singles(self) -> bool:
+        times, sizes = np.unique(self.time[self.units], return_counts=True)
+        alone = self.units & np.isin(self.time, times[sizes == 1])
+        if alone.any():
+            because = "that are alone in their cohort, whose variance cannot be estimated."
+            self.rows.drop_units(alone, self.timing, because, "Without cohorts of one")
+        return bool(alone.any())
 
     def drop_never(self) -> bool:
         never = self.units & self.never

@@ -25,7 +25,8 @@ def heat_map(grid: Grid, ax: Axes | None = None) -> Any:
     bar = ax.figure.colorbar(image, ax=ax, fraction=0.035, pad=0.015, extend="both" if beyond else "neither")
     bar.ax.tick_params(labelsize=8, labelcolor=INK, length=0)
     bar.set_label(literal(grid.quantity, 40), fontsize=9, color=INK)
-    staircase(ax, grid.treated)
+    if grid.treated.any():
+        staircase(ax, grid.treated)
     if n_columns <= 14 and n_rows <= 14:
         number = format_for(grid.values)
         for i, j in np.argwhere(np.isfinite(grid.values)):
@@ -37,7 +38,7 @@ def heat_map(grid: Grid, ax: Axes | None = None) -> Any:
     period_ticks(ax, np.arange(n_columns, dtype=float), grid.columns, room=75)
     every = -(-n_rows // 20)
     ax.set_yticks(range(0, n_rows, every), [literal(name, 20) for name in grid.rows[::every]])
-    label(ax, "Period", "Cohort")
+    label(ax, "Period", grid.row_title)
     legend(ax, [], grid.caption.replace("*", "A dot").replace("`", ""))
     if isinstance(ax.figure, Canvas) and grid.describe and grid.values.size <= SPOTS:
         cells = np.argwhere(np.isfinite(grid.values)).tolist()

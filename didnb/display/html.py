@@ -157,6 +157,7 @@ def _grid(grid: Grid) -> dict[str, Any]:
     scale = [_tint(limit * step / 4, limit) for step in range(-4, 5)]
     return {
         "kind": "grid",
+        "row_title": grid.row_title,
         "columns": list(grid.columns),
         "details_title": grid.details_title if grid.row_details else "",
         "caption": grid.caption,

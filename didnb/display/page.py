@@ -57,6 +57,7 @@ class Grid:
     describe: Callable[[int, int], str] | None = None
     row_details: Sequence[str] = ()
     details_title: str = "Units"
+    row_title: str = "Cohort"
 
 
 Block = Text | Table | Picture | Grid

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.patches import Patch
 
 from didnb.arrays import Mask, Matrix
@@ -80,3 +80,25 @@ def _name_bands(ax: Axes, bands: Sequence[Band], edges: Matrix) -> None:
     ax.set_yticks(
         middles[chosen], [f"{literal(bands[i].name, 20)} ({bands[i].size:,})" for i in chosen], fontsize=8, color=INK
     )
+
+
+def dose_map(dose: Matrix, periods: Sequence[str], name: str, ax: Axes | None = None) -> Any:
+    """A line for each unit, given as periods × units, with the units that first change soonest at the top."""
+    ax, count = axes_for(ax, (7.6, 3.8)), dose.shape[1]
+    drawn_units = dose[:, np.unique(np.linspace(0, count - 1, min(count, LINES)).round().astype(int))]
+    colours = LinearSegmentedColormap.from_list(
+        "dose", [STATES["Untreated"], BLUE, "#00263B"][: 2 + (len(np.unique(dose)) > 3)]
+    )
+    image = ax.imshow(
+        drawn_units.T, cmap=colours.with_extremes(bad=STATES["Missing"]), aspect="auto", interpolation="nearest"
+    )
+    bar = ax.figure.colorbar(image, ax=ax, fraction=0.035, pad=0.015)
+    bar.ax.tick_params(labelsize=8, labelcolor=INK, length=0)
+    bar.set_label(literal(name, 40), fontsize=9, color=INK)
+    ax.grid(False)
+    ax.set_yticks([])
+    period_ticks(ax, np.arange(len(periods), dtype=float), periods, room=75)
+    label(ax, "Period", "Units, by first change")
+    entries: Entries = [(Patch(color=STATES["Missing"]), "Missing")] * bool(np.isnan(drawn_units).any())
+    legend(ax, entries, f"An even sample of {LINES} of the {count:,} units is drawn." * (count > LINES))
+    return drawn(ax)

@@ -132,7 +132,7 @@ def _grid(word: Any, block: dict[str, Any]) -> None:
     for start in range(0, len(block["columns"]), GRID_COLUMNS):
         some = slice(start, start + GRID_COLUMNS)
         rows = [[row["label"], *(cell["text"] for cell in row["cells"][some])] for row in block["rows"]]
-        table = _ruled(word, [["Cohort", *block["columns"][some]], *rows], [])
+        table = _ruled(word, [[block["row_title"], *block["columns"][some]], *rows], [])
         for row, own in zip(table.rows[1:], block["rows"], strict=True):
             for cell, about in zip(row.cells[1:], own["cells"][some], strict=True):
                 if about["treated"]:

@@ -1,6 +1,7 @@
 """The regression on unit effects, period effects and covariates that several methods add their terms to."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -79,6 +80,10 @@ class FixedEffects:
     def treated(self) -> Mask:
         return np.asarray(self.panel.treated[self.cohort, self.period])
 
+    @property
+    def dose(self) -> Vector:
+        return self.treated.astype(float) if self.panel.dose is None else self.panel.long(self.panel.dose)
+
     @cached_property
     def trend(self) -> Vector:
         """An outcome in which adopters rise by one a period, and the never-treated stay level."""
@@ -108,13 +113,16 @@ class FixedEffects:
         )
 
     def fit(self, term_of_cell: Index, count: int) -> Terms:
-        """Add a dummy for each term. `term_of_cell` is cohorts × periods, and negative for no term.
+        """Add a dummy for each term. `term_of_cell` is cohorts × periods, and negative for no term."""
+        return self.fit_columns(dummies(term_of_cell[self.cohort, self.period], count))
+
+    def fit_columns(self, terms: Sparse) -> Terms:
+        """Add these columns.
 
         The variance is the sandwich B'(Σ_c s_c s_c')B. The bread B is the terms' columns of (X̃'WX̃)⁻¹, and a
         cluster's score s_c is its sum of w e x.
         """
-        spec = self.panel.spec
-        regression = self.regression(dummies(term_of_cell[self.cohort, self.period], count))
+        spec, count, regression = self.panel.spec, terms.shape[1], self.regression(terms)
         coefficients, residual = regression.fit(self.outcome)
         own = np.arange(-count, 0) + len(coefficients)
         bread = regression.solve(np.eye(len(coefficients))[:, own])
@@ -193,10 +201,19 @@ def regression_notes(panel: Panel, unused_fields: Iterable[Note], by_cohort: boo
     return notes
 
 
-def twfe_panel(data: Frame, spec: Spec, method: Method, dynamic: bool = False) -> tuple[Panel, list[Note]]:
+def twfe_panel(
+    data: Frame, spec: Spec, method: Method, dynamic: bool = False, doses: bool = False
+) -> tuple[Panel, list[Note]]:
     """The sample of a two-way fixed effects regression, which keeps everyone, and its notes."""
-    panel = build_panel(data, spec if dynamic else spec.replace(anticipation=0), clean=False, dated=dynamic)
-    notes = regression_notes(panel, method.unused(spec.replace(anticipation=0) if dynamic else spec), dynamic)
+    panel = build_panel(
+        data, spec if dynamic else spec.replace(anticipation=0), clean=False, dated=dynamic, doses=doses
+    )
+    others = list(method.unused(spec.replace(anticipation=0) if dynamic else spec))
+    if panel.dose is not None:  # noise is borrowed between units that have the same treatment
+        others += unused(spec, ["inference"] * (spec.inference == "small_sample"), "it needs a treatment that stays on")
+        panel = replace(panel, spec=panel.spec.replace(inference="analytic"))
+        return panel, [*panel.notes, *others, *small_samples(panel, by_cohort=False)]
+    notes = regression_notes(panel, others, dynamic)
     if len(always := np.flatnonzero(panel.treated[panel.cohort_of, 0])):
         text = f"{panel.listed(always)} are treated throughout. Two-way fixed effects uses them as controls."
         notes.append(panel.note(text, "cohort" if spec.cohort else "treatment", always))
@@ -204,8 +221,8 @@ def twfe_panel(data: Frame, spec: Spec, method: Method, dynamic: bool = False) -
 
 
 def static_fit(model: FixedEffects) -> Terms:
-    """The regression on one dummy for being treated."""
-    panel, terms = model.panel, model.fit(np.where(model.panel.treated, 0, -1), 1)
+    """The regression on the treatment."""
+    panel, terms = model.panel, model.fit_columns(csr_array(model.dose[:, None]))
     if np.isnan(terms.estimates.value[0]):
         raise nothing_to_compare(panel)
     return terms

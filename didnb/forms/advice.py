@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from didnb.analysis.recommending import recommend
 from didnb.data.build import build_panel
 from didnb.data.cautions import shortage
 from didnb.errors import DidError
@@ -33,7 +34,7 @@ def preselections(frame: pd.DataFrame, spec: Spec) -> dict[str, Choice]:
     try:
         panel = build_panel(frame, spec.replace(comparison="never", covariates=None))
     except DidError:
-        return {}  # the form shows this error when it estimates
+        return _for_switchers(frame, spec)
     found = {}
     if any(note.field == "comparison" and note.changes_sample for note in panel.notes):
         alone = counted(int(panel.sizes[-1]), panel.noun)
@@ -48,6 +49,13 @@ def preselections(frame: pd.DataFrame, spec: Spec) -> dict[str, Choice]:
             f"Small-sample standard errors are preselected. {lacking}, so analytic intervals would be too narrow.",
         )
     return found
+
+
+def _for_switchers(frame: pd.DataFrame, spec: Spec) -> dict[str, Choice]:
+    if (recommended := recommend(frame, spec)) is None or recommended.method != "switching":
+        return {}  # the form shows what is wrong when it estimates
+    why = "Units whose treatment has not yet changed are preselected for comparison, as the method's authors do."
+    return {"comparison": Choice("not_yet", why)}
 
 
 def cluster_question(columns: Columns, spec: Spec) -> Question | None:
@@ -67,7 +75,7 @@ def dating_question(frame: pd.DataFrame, columns: Columns, spec: Spec) -> Questi
     """If the data have both a cohort column and an indicator, and they date adoption differently."""
     cohort, indicator = columns.timing(spec.unit, spec.time)
     cohort, indicator = spec.cohort or cohort, spec.treatment or indicator
-    if cohort is None or indicator is None:
+    if cohort is None or indicator is None or indicator not in columns.binary:
         return None
     try:
         both = Spec(

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from didnb.analysis.choice import USUAL, Choice
 from didnb.analysis.recipes import expression, preamble, script
 from didnb.analysis.report import contents
 from didnb.data.reading.exact import exact_copy
@@ -71,13 +72,13 @@ def code_in(language: str, data: Dataset, spec: Spec, recipes: Sequence[Recipe])
     return "\n".join([*comments("#" if language == "r" else "*", remark), code])
 
 
-def notebook_file(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> bytes:
+def notebook_file(data: Dataset, spec: Spec, further: Sequence[Recipe], choice: Choice = USUAL) -> bytes:
     """The report's steps and the further results, a cell each. It carries the columns used, so it runs anywhere."""
     cells = [
         ("markdown", "# Difference-in-differences analysis\n\nMade with the didnb workbench. Run the cells in order.")
     ]
-    cells.append(("code", preamble(_data_code(data, spec, further), spec, fitted=True)))
-    for name, recipes in contents(spec, len(data.frame), further).items():
+    cells.append(("code", preamble(_data_code(data, spec, [choice.headline, *further]), spec, fitted=choice == USUAL)))
+    for name, recipes in contents(spec, len(data.frame), further, choice).items():
         cells += [("markdown", f"## {name}")] * bool(recipes)
         for recipe in recipes:
             try:
@@ -91,7 +92,7 @@ def notebook_file(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> bytes
 def _data_code(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> str:
     if (data.source.kind == "example" and not data.attached) or len(data.frame) > EMBEDDED_ROWS:
         return data.code
-    splits = [by for recipe in further for option, by in recipe[0].options if option == "by"]
+    splits = [by for recipe in further for option, by in recipe[0].options if option in ("by", "eligible")]
     also = [name for by in splits for name in ([by] if by in data.frame else parse_expression(by, "by").columns)]
     packed = base64.b64encode(gzip.compress(exact_copy(data.frame, spec, also), mtime=0)).decode()
     lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))

@@ -15,13 +15,14 @@ from didnb.data.periods import read_periods
 from didnb.errors import DidError
 from didnb.notes import show
 from didnb.spec import Spec
-from didnb.spec.expression import as_term
+from didnb.spec.expression import as_term, as_text
 
 HINTS = {
     "time": r"year|yr|time|period|date|quarter|qtr|month|wave|week|\bt\b|jahr|ann[eé]e|a[nñ]o",
     "unit": r"id\b|unit|state|county|firm|country|city|fips|person|school|\bst\b|code",
     "cohort": r"first|cohort|adopt|start|gvar|\bg\b|treat|reform|law|year|yr|date",
     "treatment": r"post|treat|\bd\b|policy|law|reform|adopt",
+    "dose": r"\b(treat|treated|treatment|d|dose|policy|law)\b",
     "outcome": r"\b(outcome|y|dep|depvar|dv|dependent|response)\b",
     # Far more often adjusted for, or weighted by, than explained.
     "covariate": r"\b(l|ln|log)?(pop|population|weights?|wt|w|age|educ|education|x\d*|xt)\b",
@@ -56,6 +57,12 @@ class Columns:
     @cached_property
     def numeric(self) -> list[str]:
         return [name for name in self.coded if is_numeric(self.frame[name]) and self._count(name)]
+
+    @cached_property
+    def binary(self) -> list[str]:
+        return [
+            name for name in self.numeric if self._count(name) <= 2 and set(self.coded[name].values.tolist()) <= {0, 1}
+        ]
 
     @cached_property
     def positive(self) -> list[str]:
@@ -93,7 +100,10 @@ class Columns:
         if field == "weights":
             return [name for name in self.numeric if self.coded[name].values.min() >= 0]
         if field == "treatment":
-            return [name for name in self.numeric if set(self.coded[name].values.tolist()) <= {0, 1}]
+            graded = [
+                name for name in self.numeric if 1 < self._count(name) <= FEW_LEVELS or self._hinted(name, "dose")
+            ]
+            return list(dict.fromkeys([*self.binary, *graded]))
         if field == "time":
             return self.periods
         if field == "cohort":
@@ -142,7 +152,7 @@ class Columns:
 
     def two_by_two(self) -> tuple[str, str] | None:
         """The dummies for the treated group and for after, known by their names or by a column of their product."""
-        names = [name for name in self.plausible("treatment") if self._count(name) == 2][:12]
+        names = [name for name in self.binary if self._count(name) == 2][:12]
         on = {name: numbers(self.frame[name], "treatment") == 1 for name in names}
         scores = {}
         for group, after in permutations(names, 2):
@@ -167,6 +177,19 @@ class Columns:
             if self._count(name) > FEW_LEVELS and np.isfinite(middle := self.frame[name].astype(float).median()):
                 found.append(
                     (f"{name}, above or below {show(float(middle))}", f"{as_term(name)} > {show(float(middle))}")
+                )
+        return found
+
+    def marks(self) -> list[tuple[str, str]]:
+        """Ways to mark some of the units, as wording and a column or condition."""
+        unit = self.guess()["unit"]
+        fixed = [name for name in self.coded if unit is None or self._constant(name, unit)]
+        found = [(name, name) for name in fixed if name in self.binary]
+        for name in (name for name in fixed if 2 <= self._count(name) <= FEW_LEVELS and name not in self.binary):
+            for value in self.values(name):
+                written = as_text(value) if isinstance(value, str) else show(value)
+                found += [(f"{name} is {show(value)}", f"{as_term(name)} == {written}")] * isinstance(
+                    value, str | int | float
                 )
         return found
 
@@ -247,16 +270,17 @@ class Columns:
         return max(scores, key=scores.__getitem__, default=None)
 
     def _treatment(self, unit: str, time: str) -> str | None:
-        """A 0/1 column that switches on within units and stays on."""
+        """A 0/1 column that switches on within units and stays on; or else one that changes and is named as a dose."""
         try:
             period = read_periods(self.frame[time])[0]
         except DidError:
             return None
         order = np.lexsort([period, self.coded[unit].codes])
         same_unit = np.diff(self.coded[unit].codes[order]) == 0
-        found = []
+        found, doses = [], []
         for name in self.plausible("treatment"):
             steps = np.diff(numbers(self.frame[name], "treatment")[order])[same_unit]
-            if (steps > 0).any() and not (steps < 0).any() and not self._constant(name, time):
-                found.append(name)
-        return max(found, key=lambda name: self._hinted(name, "treatment"), default=None)
+            if (np.abs(steps) > 0).any() and not self._constant(name, time):
+                found += [name] * (name in self.binary and not (steps < 0).any())
+                doses += [name] * self._hinted(name, "dose")
+        return max(found, key=lambda name: self._hinted(name, "treatment"), default=next(iter(doses), None))

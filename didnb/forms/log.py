@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from didnb.analysis.choice import USUAL, Choice
 from didnb.analysis.report import PICKING
 from didnb.display.look import publishable
 from didnb.display.numbers import format_for, percent
@@ -43,10 +44,20 @@ class Entry:
     conf_high: float | None = None
     trusted: bool = True
     splits: tuple[str, ...] = ()  # the subgroups that were looked at
+    method: str = USUAL.name
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def choice(self) -> Choice:
+        return Choice.of(self.method, self.options)
+
+    @property
+    def by(self) -> str:
+        return f"by {self.choice.call.written().removesuffix('()')}"
 
     def repeats(self, other: "Entry") -> bool:
         """A fingerprint covers only some rows of large data, so the estimates must agree too."""
-        if (self.spec, self.data) != (other.spec, other.data):
+        if (self.spec, self.data, self.choice) != (other.spec, other.data, other.choice):
             return False
         if self.estimate is None or other.estimate is None:
             return True
@@ -83,13 +94,16 @@ def _described(log: Sequence[Entry], at: int, earlier: Sequence[int], samples: S
 
     def changes(other: int) -> list[str]:
         fields = {name: value for name, value in vars(spec).items() if value != getattr(log[other].spec, name)}
-        return [*_written(fields), *[f"on {samples[at]}"] * (samples[at] != samples[other])]
+        by = [log[at].by] * (log[at].choice != log[other].choice)
+        return [*by, *_written(fields), *[f"on {samples[at]}"] * (samples[at] != samples[other])]
 
     if earlier:
         nearest = min(reversed(earlier[-50:]), key=lambda other: len(changes(other)))
         text = f"as {nearest + 1}, but {', '.join(changes(nearest)) or 'with other values in the data'}"
     else:
-        text = ", ".join([*_written(chosen_fields(spec)), f"on {samples[at]}"])
+        text = ", ".join(
+            [*_written(chosen_fields(spec)), *[log[at].by] * (log[at].choice != USUAL), f"on {samples[at]}"]
+        )
     return text + f"; also viewed split by {', '.join(log[at].splits)}" * bool(log[at].splits)
 
 

@@ -92,7 +92,9 @@ def _checked(holder: Any, **kinds: type) -> Any:
 
 def _entry(values: dict[str, Any]) -> Entry:
     entry: Entry = _checked(Entry(**_revived(values)), spec=Spec, data=str, name=str, averages=str, trusted=bool)
-    if not all(getattr(entry, name) is None or math.isfinite(getattr(entry, name)) for name in NUMBERS):
+    if not entry.choice or not all(
+        getattr(entry, name) is None or math.isfinite(getattr(entry, name)) for name in NUMBERS
+    ):
         raise ValueError
     return entry
 

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from didnb import files
+from didnb.analysis.choice import Choice
 from didnb.errors import DidError
 from didnb.forms import memory
 from didnb.forms.base import Unanswered
@@ -14,8 +15,7 @@ from didnb.forms.log import NUMBERS, Entry, record
 from didnb.forms.saving import SaveFile, State
 from didnb.forms.sources import Source
 from didnb.notes import trusted
-from didnb.results.aggregation import average_name
-from didnb.results.event_study import EventStudy
+from didnb.results.aggregation import Aggregation, average_name
 from didnb.spec import Spec
 
 DEFAULT_FILE = Path("analysis.json")
@@ -52,10 +52,11 @@ class Session:
     def use(self, data: Dataset) -> None:
         self.data, self.state.source, self.state.steps = data, data.source, data.steps
 
-    def viewed(self, spec: Spec, study: EventStudy | None = None, split: str | None = None) -> None:
+    def viewed(self, spec: Spec, choice: Choice, study: Aggregation | None = None, split: str | None = None) -> None:
         """Seeing any estimate of a spec puts it in the log. `study` has its headline."""
         data = self.require_data()
         entry = Entry(spec, data.fingerprint, data.source, data.steps, splits=(split,) if split else ())
+        entry.method, entry.options = choice.name, dict(choice.call.options)
         if study is not None:
             numbers = {name: value for name in NUMBERS if math.isfinite(value := getattr(study.overall, name))}
             entry = dataclasses.replace(entry, averages=average_name(study), trusted=trusted(study.notes), **numbers)

@@ -9,8 +9,7 @@ from didnb.forms.controls import button, message, row, styled, visible
 from didnb.forms.saving import SaveFile
 from didnb.forms.view import AddCell, Copy
 from didnb.notes import counted
-from didnb.results.aggregation import average_name
-from didnb.results.event_study import EventStudy
+from didnb.results.aggregation import Aggregation, average_name
 from didnb.results.wording import effect_headline
 
 Action = Callable[[], None]
@@ -32,7 +31,7 @@ class TopBar(widgets.VBox):  # type: ignore[misc]
         super().__init__([line, self.warning, self.problem])
         self.rest(waiting=False)
 
-    def show(self, study: EventStudy, sample: str) -> None:
+    def show(self, study: Aggregation, sample: str) -> None:
         found = effect_headline(average_name(study), study.overall, study.spec.level, study.notes)
         if not found:
             self.show_nothing("No effect could be estimated.", sample)

@@ -23,10 +23,10 @@ from didnb.forms.tabs.viewer import Viewer
 from didnb.forms.top_bar import TopBar
 from didnb.forms.worker import Task, Worker
 from didnb.notes import counted
-from didnb.results.event_study import EventStudy
+from didnb.results.aggregation import Aggregation
 from didnb.results.result import Result
 from didnb.spec import Spec
-from didnb.spec.calls import EVENT
+from didnb.spec.calls import Recipe
 
 LARGE = "The data is large, so nothing is computed until you press Run."
 STOPPED = "Stopped. Press Run to compute this."
@@ -55,7 +55,7 @@ class Workbench(Form):
         given = None if data is None else Source("file", str(data)) if is_path else Source.of(data)
         self._session = Session(given, spec, save)
         self._starting, self._waiting = True, False
-        self._study: EventStudy | None = None  # behind the headline on screen
+        self._study: Aggregation | None = None  # behind the headline on screen
         self._result: Result | None = None
         self._worker = Worker(self._progress, self._finished)
         self._top = TopBar(partial(self._refresh, asked=True), self._worker.stop, self._save_anew, self._add_cell)
@@ -88,7 +88,8 @@ class Workbench(Form):
         data, spec, recipes = self._session.require_data(), self._steps.require_spec(), []
         with suppress(Unanswered):
             recipes = self._steps.current.recipes(data, spec)
-        return script(data.code, spec, recipes or [EVENT], headline=self._study is not None)
+        headline = self._steps.method.require_choice().headline
+        return script(data.code, spec, recipes or [headline], headline if self._study else ())
 
     def to_cell(self) -> None:
         """Write `.code` into a new cell below."""
@@ -114,19 +115,27 @@ class Workbench(Form):
         self._top.warn(self._steps.unmatched())
         if data is None or spec is None:
             self._top.show_nothing(self._steps.what_is_lacking(), self._sample())
-        elif data.must_ask(spec, EVENT) and not asked:
+        elif isinstance(recipe := self._headline(), Unanswered):
+            self._top.show_nothing(f"No headline yet. {recipe}", self._sample())
+        elif data.must_ask(spec, recipe) and not asked:
             self._waiting = True
             self._top.show_nothing(LARGE, self._sample())
         else:
-            work = partial(data.result, spec, EVENT)
+            work = partial(data.result, spec, recipe)
             self._worker.start([Task(work, partial(self._headed, asked), partial(self._headless, asked))])
             return
         self._draw(asked)
 
-    def _headed(self, asked: bool, study: EventStudy) -> None:
+    def _headline(self) -> Recipe | Unanswered:
+        try:
+            return self._steps.method.require_choice().headline
+        except Unanswered as question:
+            return question
+
+    def _headed(self, asked: bool, study: Aggregation) -> None:
         self._study = study
         self._top.show(study, self._sample())
-        self._session.viewed(self._steps.require_spec(), study)
+        self._session.viewed(self._steps.require_spec(), self._steps.method.require_choice(), study)
         self._draw(asked)
 
     def _headless(self, asked: bool, error: DidError) -> None:
@@ -163,8 +172,8 @@ class Workbench(Form):
             self._waiting = True
         self._top.rest(self._waiting or (stopped and self._study is None))
         self._store()
-        self._keep_still()
         self.remove_class("didnb-busy")
+        self._keep_still()
 
     def _download(self, name: str, prepare: Callable[[], Callable[[], bytes]]) -> None:
         """Make a file and hand it to the browser."""
@@ -208,11 +217,15 @@ class Workbench(Form):
             self._top.show_saving(self._session.file)
 
     def _still(self) -> tuple[str, str]:
-        """The headline and the result on screen. The steps that show no result get the event study."""
-        if (data := self._session.data) is None or self.spec is None:
+        """The headline and the result on screen. The steps that show no result get the headline's."""
+        if (
+            (data := self._session.data) is None
+            or self.spec is None
+            or isinstance(recipe := self._headline(), Unanswered)
+        ):
             return "", ""
         tab = self._steps.current
         if isinstance(tab, Viewer) and self._result is not None:
             return self.code, f"{self._top.headline.value}{tab.view.html}"
-        picture = "" if self._study is None else data.html(self.spec, EVENT)
-        return script(data.code, self.spec, [EVENT]), picture
+        picture = "" if self._study is None else data.html(self.spec, recipe)
+        return script(data.code, self.spec, [recipe]), picture

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
@@ -68,7 +69,9 @@ class Worker:
         if (loop := None if self._at_once else _kernel_loop()) is None:
             self._run(queue, self._abandoned, lambda action: action())
         else:
-            self._thread.submit(self._run, queue, self._abandoned, loop.call_soon_threadsafe)
+            # The kernel keeps, in the context, which request an output belongs to.
+            post = partial(loop.call_soon_threadsafe, context=copy_context())
+            self._thread.submit(self._run, queue, self._abandoned, post)
 
     def stop(self) -> None:
         self._abandoned.set()

@@ -7,7 +7,7 @@ from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.cautions import warn_of_changes
 from didnb.errors import DidError
-from didnb.methods.att_gt.samples import covariate_grid
+from didnb.estimation.group_time.samples import covariate_grid
 from didnb.results.labels import whole_if_possible
 from didnb.spec import Spec
 

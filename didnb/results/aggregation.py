@@ -96,7 +96,7 @@ class Aggregation(Result):
                 f"{self._effects.averaged} is {found} ({interval_words(self.overall, self.spec.level)}).",
                 self._inference,
             ]
-        sentences = [effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting.assumption)]
+        sentences = [effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting)]
         if len(self._table) > 1 and trusted(self.notes) and not np.isnan(self._table.band_low).all():
             clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]
             noun = "cohorts" if self.kind == "cohort" else "periods"
@@ -108,8 +108,12 @@ class Aggregation(Result):
         return inference_words(self.spec, self.notes, self._effects.overall)
 
     @property
+    def _measured(self) -> str:
+        return self._effects.setting.measured(self.spec)
+
+    @property
     def _title(self) -> str:
-        return TITLES.get(self.kind, "Combined effect on {}").format(self.spec.outcome)
+        return TITLES.get(self.kind, "Combined effect on {}").format(self._measured)
 
     def _page(self) -> Page:
         blocks: list[Block] = [*self._folded()]
@@ -150,7 +154,7 @@ class Aggregation(Result):
         figures.label(
             ax,
             axis,
-            f"{'Cumulative effect' if self.kind == 'cumulative' else 'Effect'} on {self.spec.outcome}",
+            f"{'Cumulative effect' if self.kind == 'cumulative' else 'Effect'} on {self._measured}",
         )
         figures.legend(ax, entries, "Each effect is relative to the cohort's last untreated period.")
         return figures.drawn(ax)
@@ -159,6 +163,15 @@ class Aggregation(Result):
 def effects_of(result: Aggregation) -> Effects:
     """It is a function so that users do not see it."""
     return result._effects  # noqa: SLF001
+
+
+def inference_of(result: Aggregation) -> str:
+    """What its intervals assume, where that is not the usual."""
+    return result._inference  # noqa: SLF001
+
+
+def measured_in(result: Aggregation) -> str:
+    return result._measured  # noqa: SLF001
 
 
 def average_name(result: Aggregation) -> str:

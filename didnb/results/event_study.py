@@ -12,11 +12,11 @@ from didnb.arrays import Frame, Index, Mask, Vector
 from didnb.display.look import publishable
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Page, Picture
-from didnb.errors import require_number
+from didnb.errors import DidError, require_number
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise
 from didnb.inference.wald import Wald, wald
-from didnb.results.aggregation import OVERALL, Aggregation, Effects, effects_of
+from didnb.results.aggregation import OVERALL, Aggregation, Effects, effects_of, measured_in
 from didnb.results.composition import Composition, split_change
 from didnb.results.labels import find_label, whole_if_possible
 from didnb.results.outside import outside_estimates
@@ -49,7 +49,7 @@ class EventEffects(Effects):
 
     @property
     def axis(self) -> str:
-        return f"Event time ({'periods' if self.setting.counts_periods else 'time'} since adoption)"
+        return f"Event time ({'periods' if self.setting.counts_periods else 'time'} since {self.setting.onset})"
 
     def leads(self, spec: Spec, min_event: float | None) -> Mask:
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
@@ -118,6 +118,9 @@ class EventStudy(Aggregation):
     def composition(self, e1: float, e2: float) -> Composition:
         """Split the change from event time `e1` to `e2` into dynamics and changes in which cohorts are averaged."""
         cells = self._effects.cell_weights()
+        value = self._effects.estimates.value
+        if np.abs(cells.by_row @ np.nan_to_num(cells.estimates.value) - value).max() > 1e-8 * np.abs(value).max():
+            raise DidError("These estimates are not averages of the cells' estimates, so a change cannot be split.")
         first, second = (
             cells.by_row[[find_label(self._effects.event_time.tolist(), e, "event time")]].nonzero()[1]
             for e in (e1, e2)
@@ -127,7 +130,7 @@ class EventStudy(Aggregation):
         return Composition(estimates, (e1, e2), staying, subtitle, spec=self.spec, notes=self.notes)
 
     def _explain(self) -> list[str]:
-        finding = effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting.assumption)
+        finding = effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting)
         story = " ".join(filter(None, [finding, in_percent(self.spec, self.overall), self._path()]))
         return [story, self._inference, self.pretest().explain()]
 
@@ -163,7 +166,7 @@ class EventStudy(Aggregation):
         entries = draw_study(self, ax, None if truth is None else self._truth(truth))
         if self._effects.cohorts is not None:
             intervals.counts_strip(ax, self._effects.event_time, self._effects.cohorts, "Cohorts")
-        figures.label(ax, self._effects.axis, f"Effect on {self.spec.outcome}")
+        figures.label(ax, self._effects.axis, f"Effect on {self._measured}")
         figures.legend(ax, entries, self._effects.base)
         return figures.drawn(ax)
 
@@ -177,7 +180,9 @@ def draw_study(study: EventStudy, ax: "Axes", truth: Vector | None = None, room:
     roles = intervals.roles_of(x, effects.is_reference, spec.anticipation)
     entries = intervals.by_role(ax, x, table, roles, room=room // 3) + intervals.bar_key(spec.level)
     margin, start = 0.6 * intervals.spacing(x), intervals.adoption_line(ax, x, 0)
-    entries += intervals.overall_strip(ax, start, x[-1] + margin, overall.estimate, overall.conf_low, overall.conf_high)
+    if np.isclose(effects.overall_weights.sum(), 1):  # otherwise it is on another scale than the points
+        ends = (overall.estimate, overall.conf_low, overall.conf_high)
+        entries += intervals.overall_strip(ax, start, x[-1] + margin, *ends)
     if truth is not None:
         entries += intervals.truth_marks(ax, x, truth)
     names = [
@@ -199,7 +204,7 @@ def overlay(ax: "Axes", studies: Mapping[str, EventStudy], first: int = 0) -> "E
     entries, x = intervals.overlaid(ax, series, first), np.unique(np.concatenate([one.event_time for one in effects]))
     intervals.adoption_line(ax, x, 0)
     figures.period_ticks(ax, x, list(map(signed, x.tolist())), room=110)
-    figures.label(ax, effects[0].axis, f"Effect on {next(iter(studies.values())).spec.outcome}")
+    figures.label(ax, effects[0].axis, f"Effect on {measured_in(next(iter(studies.values())))}")
     return entries
 
 

@@ -40,6 +40,12 @@ class Setting:
     noun: str = "unit"
     counts_periods: bool = True  # whether a step of 1 in event time is one period of the data
 
+    in_percent: bool = False
+    onset: str = "adoption"  # what event time counts from
+
+    def measured(self, spec: Spec) -> str:
+        return spec.outcome + ", in %" * self.in_percent
+
     @property
     def subtitle(self) -> str:
         return " · ".join([self.method, *self.details])
@@ -160,6 +166,8 @@ def inference_words(spec: Spec, notes: Iterable[Note], estimates: Estimates) -> 
     """What the intervals are for and what they assume, where that is not the usual; or why they do not hold."""
     if doubts := [note.text for note in notes if note.small_sample]:
         return doubts[0]
+    if any(note.field == "inference" and "is not used" in note.text for note in notes):
+        return ""
     if spec.inference != "small_sample" or not estimates.noise.parts:
         return ""
     noun = "cluster" if spec.cluster else "unit" if spec.unit else "row"
@@ -172,13 +180,17 @@ def inference_words(spec: Spec, notes: Iterable[Note], estimates: Estimates) -> 
     )
 
 
-def effect_sentence(averaged: str, spec: Spec, effect: Estimate, assumption: str) -> str:
+def effect_sentence(averaged: str, spec: Spec, effect: Estimate, setting: Setting) -> str:
     """'Averaged over ..., `y` is 0.039 lower after adoption (...), if ...'."""
     if math.isnan(effect.estimate):
         return "No effect from adoption on could be estimated here."
-    number, sign = format_of(effect), np.sign(effect.estimate) or 1
+    assumption, sign = setting.assumption, np.sign(effect.estimate) or 1
+
+    def number(value: float) -> str:
+        return format_of(effect)(value) + "%" * setting.in_percent
+
     size = f"{number(abs(effect.estimate))} {'higher' if sign > 0 else 'lower'}"
-    opening = f"{averaged}, `{spec.outcome}` is {size} after adoption"
+    opening = f"{averaged}, `{spec.outcome}` is {size} after {setting.onset}"
     if effect.conf_low <= 0 <= effect.conf_high:
         ends = f"{number(-effect.conf_low)} lower to {number(effect.conf_high)} higher"
         return (

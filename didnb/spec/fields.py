@@ -81,7 +81,7 @@ class Spec:
         None, "First treated period", "When each unit adopts. Zero, blank or a later date means never."
     )
     treatment: str | None = about(
-        None, "Treated-now indicator", "0 before a unit adopts and 1 from then on. Instead of a cohort."
+        None, "Treated-now indicator", "0 when untreated and 1 when treated, or a dose. Instead of a cohort."
     )
     never: float | str | None = about(
         None, "Mark for never treated", "The cohort value of never-treated units, if not the usual ones."

@@ -70,5 +70,6 @@ METHOD = Method(
     inference=att_gt.METHOD.inference,
     views={"robustness": View("Robustness", finding=finding_of)},
     report=(Chapter("Checks", (call("robustness"),), lambda spec, rows: rows <= REPORTED_ROWS),),
+    about="att_gt",
     place=45,
 )

@@ -15,11 +15,11 @@ from didnb.data.build import build_panel
 from didnb.data.columns import coded
 from didnb.data.frames import find_column, labelled, value_labels
 from didnb.errors import DidError
+from didnb.estimation.group_time.aggregate import event_study
+from didnb.estimation.group_time.by_cluster import cluster_influence
+from didnb.estimation.group_time.engine import Fit, fit_cells
 from didnb.estimation.window import Window
 from didnb.methods import att_gt
-from didnb.methods.att_gt.aggregate import event_study
-from didnb.methods.att_gt.by_cluster import cluster_influence
-from didnb.methods.att_gt.engine import Fit, fit_cells
 from didnb.methods.imputation import imputation
 from didnb.methods.sun_abraham import sun_abraham
 from didnb.notes import show

@@ -18,10 +18,10 @@ from didnb.data.frames import as_frame, find_column, labelled, value_labels, wit
 from didnb.data.rows import hidden_adoptions
 from didnb.declaration import Method, Option, View
 from didnb.errors import DidError
+from didnb.estimation.group_time.aggregate import event_study
+from didnb.estimation.group_time.engine import fit_cells
 from didnb.estimation.window import Window
 from didnb.methods import att_gt
-from didnb.methods.att_gt.aggregate import event_study
-from didnb.methods.att_gt.engine import fit_cells
 from didnb.notes import Note, counted, merged, show, some
 from didnb.progress import tracked
 from didnb.results.headline import headline_of
@@ -131,5 +131,6 @@ METHOD = Method(
     honours=att_gt.METHOD.honours,
     inference=att_gt.METHOD.inference,
     views={"subgroups": View("Subgroups", {"by": Option("Split by", is_grouping=True)}, step="Results")},
+    about="att_gt",
     place=15,
 )

@@ -13,10 +13,10 @@ import pandas as pd
 from scipy import special
 
 from didnb.arrays import Mask, Matrix, Vector
+from didnb.estimation.group_time.by_cluster import cluster_exposure, cluster_influence
+from didnb.estimation.group_time.engine import Fit
 from didnb.inference.borrowed import BorrowedNoise
 from didnb.inference.noise import square_root
-from didnb.methods.att_gt.by_cluster import cluster_exposure, cluster_influence
-from didnb.methods.att_gt.engine import Fit
 from didnb.results.event_study import EventStudy
 from didnb.results.headline import MeanEffect
 from didnb.results.simulated_test import simulated_p_value

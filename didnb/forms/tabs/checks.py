@@ -27,14 +27,16 @@ class Checks(Viewer):
             return super().recipes(data, spec)
         if isinstance(self.shown, Overview) and self.shown.spec == spec:
             return [line.recipe for line in self.shown.lines if line.finding.verdict != "Not available"]
-        return list(overview_recipes(spec, len(data.frame)).values())
+        return list(overview_recipes(spec, len(data.frame), self.choice()).values())
 
     def computation(self, data: Dataset, spec: Spec) -> Callable[[], Drawn]:
         if self.which.value != OVERVIEW:
             return super().computation(data, spec)
 
+        choice = self.choice()
+
         def compute() -> Drawn:
-            lines = overview(data.runner, spec)
+            lines = overview(data.runner, spec, choice)
             return Drawn(Overview(spec, lines), templates().get_template("overview.html").render(lines=lines))
 
         return compute

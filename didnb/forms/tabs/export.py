@@ -6,7 +6,9 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from didnb.analysis.choice import USUAL
 from didnb.forms import exports
+from didnb.forms.base import Unanswered
 from didnb.forms.controls import Hush, code_html, dropdown, heading, row, styled, visible
 from didnb.forms.dataset import Dataset
 from didnb.forms.tabs.figure import FigurePanel
@@ -39,12 +41,14 @@ class CodePanel(Panel):
 
     def preview(self, data: Dataset, spec: Spec) -> Callable[[], str]:
         self.copy.text = ""
+        if self.language.value != "python" and self.bench.choice() != USUAL:
+            raise Unanswered("R and Stata code is written only for Callaway and Sant'Anna's estimator.")
         code = self.copy.text = exports.code_in(self.language.value, data, spec, self.recipes())
         return lambda: code_html(code)
 
     def _notebook(self, data: Dataset, spec: Spec) -> Callable[[], bytes]:
-        further = self._report.further()
-        return lambda: exports.notebook_file(data, spec, list(further.values()))
+        further, choice = self._report.further(), self.bench.choice()
+        return lambda: exports.notebook_file(data, spec, list(further.values()), choice)
 
 
 class ExportTab(Tab):

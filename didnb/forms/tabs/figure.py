@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from didnb.analysis.catalogue import menu
+from didnb.analysis.choice import USUAL, Choice
 from didnb.display.html import page_html
 from didnb.display.look import Look
 from didnb.display.page import Page, Picture
@@ -29,12 +30,16 @@ PLAIN = {
 }
 
 
+def _views(choice: Choice) -> list[tuple[str, str]]:
+    views = menu("Results", "Checks", "Design")
+    return [(item.title, name) for name, item in views.items() if choice.includes(item.method)]
+
+
 class FigurePanel(Panel):
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
         self._typed: dict[str, dict[str, Any]] = {}  # each result has its own title and labels
-        views = menu("Results", "Checks", "Design")
-        self.which = dropdown("Result", [(item.title, name) for name, item in views.items()])
+        self.which = dropdown("Result", _views(USUAL))
         self.controls = {
             "title": styled(text_box("Figure's title", "none"), "wide"),
             "xlabel": text_box("Horizontal axis", "as drawn"),
@@ -74,6 +79,16 @@ class FigurePanel(Panel):
             for name, typed in mapping(stored.get("looks")).items()
         }
         self.turn_to(stored.get("result"))
+
+    def follow(self, method: str) -> None:
+        if (views := _views(Choice.of(method))) != list(self.which.options):
+            with self.hush:
+                self.which.options = views
+            self.turn_to(None)
+
+    @property
+    def headline_view(self) -> str:
+        return str(self.which.options[0][1])
 
     def turn_to(self, view: object) -> None:
         with self.hush:

@@ -17,7 +17,6 @@ from didnb.forms.dataset import Dataset
 from didnb.forms.log import Entry, Logged, log_table
 from didnb.forms.tabs.tab import Tab
 from didnb.results.result import page_of
-from didnb.spec.calls import EVENT
 
 OVERLAID = 6
 
@@ -69,16 +68,17 @@ class LogTab(Tab):
         """In place of `computation`, since the log needs no spec."""
         self._list()
         logged, chosen = self._table(), {at + 1: self.entries[at] for at in self.listed.value}
-        specs = {f"{number}. {entry.name}".strip(". "): entry.spec for number, entry in chosen.items()}
+        named = {f"{number}. {entry.name}".strip(". "): entry for number, entry in chosen.items()}
         at_hand = data and all(
-            entry.data == data.fingerprint and not data.must_ask(entry.spec, EVENT) for entry in chosen.values()
+            entry.data == data.fingerprint and not data.must_ask(entry.spec, entry.choice.headline)
+            for entry in chosen.values()
         )
 
         def compute() -> tuple[Logged, str]:
             pages = [page_of(logged)]
             if data and at_hand and 1 < len(chosen) <= OVERLAID:
                 try:
-                    studies = compare({name: data.result(spec, EVENT) for name, spec in specs.items()})
+                    studies = compare({name: data.result(one.spec, one.choice.headline) for name, one in named.items()})
                     pages.append(Page("Their event studies", "", [Picture(studies.plot, "The studies, overlaid.")]))
                 except DidError as error:
                     pages.append(Page("Their event studies", str(error), []))

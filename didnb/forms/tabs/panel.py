@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 
+from didnb.analysis.choice import Choice
 from didnb.forms.controls import Hush, button, styled
 from didnb.forms.dataset import Dataset
 from didnb.forms.exports import Send
@@ -18,6 +19,7 @@ class Bench(NamedTuple):
 
     session: Session
     spec: Callable[[], Spec]
+    choice: Callable[[], Choice]
     recipe: Callable[[str], Recipe]
     changed: Callable[[], None]
     send: Send

@@ -19,7 +19,7 @@ from didnb.forms.tabs.figure import FigurePanel
 from didnb.forms.tabs.panel import Bench, Panel
 from didnb.forms.view import Chips
 from didnb.spec import Spec
-from didnb.spec.calls import EVENT, Recipe
+from didnb.spec.calls import Recipe
 
 
 class ReportPanel(Panel):
@@ -65,11 +65,11 @@ class ReportPanel(Panel):
                 box.value = name not in left_out
 
     def further(self) -> dict[str, Recipe]:
-        seen = {}
-        for name in self.visited:
+        seen, choice, views = {}, self.bench.choice(), menu("Results", "Checks")
+        for name in (name for name in self.visited if choice.includes(views[name].method)):
             with suppress(DidError):  # its options have since been emptied
                 seen[name] = self.bench.recipe(name)
-        new = contents(self.bench.spec(), len(self.bench.session.require_data().frame), seen.values())[FURTHER]
+        new = contents(self.bench.spec(), len(self.bench.session.require_data().frame), seen.values(), choice)[FURTHER]
         return {name: recipe for name, recipe in seen.items() if recipe in new}
 
     def _leave_out(self, at: int) -> None:
@@ -77,15 +77,16 @@ class ReportPanel(Panel):
         self.bench.changed()
 
     def recipes(self) -> list[Recipe]:
-        return [*self.further().values(), EVENT]
+        return [*self.further().values(), self.bench.choice().headline]
 
     def _plan(self, data: Dataset) -> Plan:
         return Plan(
+            choice=self.bench.choice(),
             title=self.title.value.strip() or None,
             comments={SUMMARY: self.comments.value} if self.comments.value.strip() else {},
             sections=[name for name, box in self.sections.items() if box.value],
             further=list(self.further().values()),
-            look=self._figure.look("event"),
+            look=self._figure.look(self._figure.headline_view),
             data_code=data.code,
             data_notes=data.notes,
             tried=printed_log(log_table(self.bench.session.state.tried)),
@@ -102,7 +103,9 @@ class ReportPanel(Panel):
         ]
 
         def compute() -> str:
-            picture = Picture(partial(data.result(spec, EVENT).plot, **plan.look.chosen()), "The event study.")
+            picture = Picture(
+                partial(data.result(spec, plan.choice.headline).plot, **plan.look.chosen()), "The main figure."
+            )
             blocks: list[Block] = [picture, *map(Text, plan.comments.values())]
             subtitle = " · ".join(["Contents: first page", *parts])
             return page_html(Page(plan.title or f"The effect on {spec.outcome}", subtitle, blocks), styled=False)
@@ -110,7 +113,7 @@ class ReportPanel(Panel):
         return compute
 
     def _file(self, suffix: str, data: Dataset, spec: Spec) -> Callable[[], bytes]:
-        self.bench.session.viewed(spec)
+        self.bench.session.viewed(spec, self.bench.choice())
         plan = self._plan(data)
 
         def make() -> bytes:

@@ -1,20 +1,22 @@
 """The steps side by side, and what passes between them: new data, a restored analysis, errors and notes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 
-from didnb.analysis.catalogue import menu
+from didnb.analysis.catalogue import menu, methods
 from didnb.arrays import Frame
 from didnb.errors import DidError
 from didnb.forms.base import Unanswered, told
 from didnb.forms.controls import Fold, message, pairs, styled, visible
 from didnb.forms.dataset import Dataset
 from didnb.forms.exports import Send
-from didnb.forms.fields import ADVANCED, ASSUMPTIONS, DESIGN, MORE_DESIGN, ROLES, SpecFieldSet
+from didnb.forms.fields import ADVANCED, ASSUMPTIONS, DEFAULTS, DESIGN, MORE_DESIGN, ROLES, SpecFieldSet
 from didnb.forms.log import Entry
+from didnb.forms.method import MethodPicker
 from didnb.forms.session import Session
 from didnb.forms.tabs.checks import Checks
 from didnb.forms.tabs.data import DataTab
@@ -22,7 +24,7 @@ from didnb.forms.tabs.export import ExportTab
 from didnb.forms.tabs.log import LogTab
 from didnb.forms.tabs.panel import Bench, mapping
 from didnb.forms.tabs.tab import Tab
-from didnb.forms.tabs.viewer import Viewer
+from didnb.forms.tabs.viewer import Leading, Viewer
 from didnb.forms.view import TabBar
 from didnb.notes import some
 from didnb.results.result import Result
@@ -42,27 +44,35 @@ class Steps(widgets.VBox):  # type: ignore[misc]
         self._restoring: Spec | None = None
         self._shelf: dict[str, Any] = {}  # the choices that were made on other data, by its name
         fields = self.fields = SpecFieldSet(changed)
+        self.method = MethodPicker(changed, lambda outcome: setattr(fields.fields["outcome"].control, "value", outcome))
         self._folds = {
             MORE_DESIGN: Fold("Weights, clusters and other columns", fields.column(MORE_DESIGN), fields.all_columns),
             ADVANCED: Fold("Advanced choices", fields.column(ADVANCED)),
         }
         design = [
             styled(pairs(*(fields.fields[name] for name in DESIGN)), "roles"),
+            self.method.columns,
             self._folds[MORE_DESIGN],
             fields.preselections,
         ]
         study = {"event": menu("Results")["event"]._replace(options={})}
         self.viewers = {
             "Design": Viewer(menu("Design"), changed, design),
-            "Assumptions": Viewer(study, changed, [fields.column(ASSUMPTIONS), self._folds[ADVANCED]]),
+            "Assumptions": Leading(
+                study, changed, [fields.column(ASSUMPTIONS), self.method.options, self._folds[ADVANCED]]
+            ),
             "Results": Viewer(menu("Results"), changed, [fields.column(["window"])]),
             "Checks": Checks(menu("Checks"), changed),
         }
         pane = self.viewers["Design"].result_pane
-        pane.children = [fields.questions, *pane.children]
+        pane.children = [fields.questions, self.method.advice, *pane.children]
+        for viewer in self.viewers.values():
+            viewer.choice = self.method.require_choice
         self.data = DataTab(self._loaded)
         self.logbook = LogTab(session.state.tried, changed, self._restore, send)
-        self.export = ExportTab(Bench(session, self.require_spec, self._recipe_of, changed, send))
+        self.export = ExportTab(
+            Bench(session, self.require_spec, self.method.require_choice, self._recipe_of, changed, send)
+        )
         self._tabs: list[Tab] = [self.data, *self.viewers.values(), self.logbook, self.export]
         for tab, following in zip(self._tabs, STEPS[1:], strict=False):
             tab.lead_to(following, partial(self.go, following))
@@ -132,6 +142,7 @@ class Steps(widgets.VBox):  # type: ignore[misc]
         for viewer in self.viewers.values():
             viewer.clear()
         self.viewers["Results"].offer(columns.splits())
+        self.method.offer(columns.marks())
         self._changed()
 
     def _restore(self, entry: Entry) -> None:
@@ -143,6 +154,7 @@ class Steps(widgets.VBox):  # type: ignore[misc]
             self.logbook.sent.value = message("Its data could not be opened. Choose it under Data first.", "error")
             return
         self.fields.restore(entry.spec)
+        self.method.restore({"method": entry.method, "options": entry.options})
         self._changed()
         same = data.fingerprint == entry.data
         self.logbook.sent.value = message(
@@ -152,8 +164,21 @@ class Steps(widgets.VBox):  # type: ignore[misc]
     def outdate(self) -> None:
         """Something has changed, so what is on screen waits to be drawn again."""
         self.data.list_frames()
+        if self._session.data is not None:
+            self.method.advise(self._session.data.frame, self.fields.spec)
+        self._follow_method()
         self.current.sent.value = ""
         self.current.view.outdated = self.current is not self.data
+
+    def _follow_method(self) -> None:
+        """A choice that the method has no use for is put away, unless it is set and so gets a note."""
+        name = self.method.name
+        for viewer in self.viewers.values():
+            viewer.follow(name)
+        self.export.figure.follow(name)
+        honours, values = methods()[name].method.honours, self.fields.values()
+        for field in ASSUMPTIONS:
+            visible(self.fields.fields[field], field in honours or values[field] != DEFAULTS[field])
 
     def is_slow(self) -> bool:
         """Whether the step in view should wait for the Run button."""
@@ -172,7 +197,10 @@ class Steps(widgets.VBox):  # type: ignore[misc]
     def seen(self, viewer: Viewer, result: Result) -> None:
         name = viewer.which.value
         if viewer.entries[name].method.estimates_effect:
-            self._session.viewed(self.require_spec(), split=getattr(result, "by", None))
+            with suppress(Unanswered):
+                self._session.viewed(
+                    self.require_spec(), self.method.require_choice(), split=getattr(result, "by", None)
+                )
         if self.step in ("Results", "Checks"):
             self.export.report.visited[name] = None
             self.export.figure.turn_to(name)
@@ -231,9 +259,12 @@ class Steps(widgets.VBox):  # type: ignore[misc]
         state.choices = self._choices() | ({SHELF: self._shelf} if self._shelf else {})
 
     def _choices(self) -> dict[str, Any]:
-        return {step: viewer.choices for step, viewer in self.viewers.items()} | {"Export": self.export.choices}
+        views = {step: viewer.choices for step, viewer in self.viewers.items()}
+        return views | {"Export": self.export.choices, "Method": self.method.choices}
 
     def _take_choices(self, choices: dict[str, Any]) -> None:
+        self.method.restore(mapping(choices.get("Method")))
+        self._follow_method()
         for step, viewer in self.viewers.items():
             viewer.restore(choices.get(step))
         self.export.restore(choices.get("Export"))

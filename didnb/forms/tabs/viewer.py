@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import ipywidgets as widgets
 
 from didnb.analysis.catalogue import MenuItem
+from didnb.analysis.choice import USUAL, Choice
 from didnb.declaration import EVENT_WINDOW, Option
 from didnb.display.html import page_html
 from didnb.display.page import Grid, Page, Text
@@ -44,6 +45,8 @@ class Viewer(Tab):
         super().__init__(self.picked)
         self.entries, self.changed, self._hush = entries, changed, Hush()
         self._typed: dict[str, dict[str, str]] = {name: {} for name in entries}  # each view has its own options
+        self.choice: Callable[[], Choice] = Choice  # the method in use, which may raise a question
+        self._leading = USUAL
         self._splits: list[tuple[str, str]] = []
         self.shown: Any = None
         self._opened: tuple[Any, Call] | None = None  # the result that was clicked, and the call that opens the detail
@@ -60,7 +63,17 @@ class Viewer(Tab):
         self._lay_out()
 
     def _titles(self) -> list[tuple[str, str]]:
-        return [(entry.title, name) for name, entry in self.entries.items()]
+        return [(entry.title, name) for name, entry in self.entries.items() if self._leading.includes(entry.method)]
+
+    def follow(self, method: str) -> None:
+        """List the views that go with this method. The one on screen gives way to its namesake."""
+        if method != self._leading.name:
+            self._leading, before = Choice.of(method), self.which.label
+            with self._hush:
+                set_options(self.which, titles := self._titles(), dict(titles).get(before))
+            self.which.rows = len(titles)
+            self._lay_out()
+            self.clear()
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -117,7 +130,10 @@ class Viewer(Tab):
         for key, option in entry.options.items():
             if option.is_grouping and not typed.get(key):
                 raise Unanswered(f"Which groups should be set side by side? Choose them under “{option.label}”.")
-        return entry.recipe(**{key: option_value(option, typed.get(key, "")) for key, option in entry.options.items()})
+        recipe = entry.recipe(
+            **{key: option_value(option, typed.get(key, "")) for key, option in entry.options.items()}
+        )
+        return self.choice().applied(recipe) if entry.method.lead or name == "compare" else recipe
 
     def recipes(self, data: Dataset, spec: Spec) -> list[Recipe]:
         recipe = self.recipe(self.which.value)
@@ -135,13 +151,18 @@ class Viewer(Tab):
         self.view.detail, self.view.selected = computed.detail, self.view.selected * bool(computed.detail)
         last = self.recipe(self.which.value)[-1]
         own = last.name == "aggregate" and last.options
-        hint = OTHER_AVERAGES if self.which.value in ("cohort", "calendar", "simple") else HINTS.get(last.name, "")
+        hint = (
+            OTHER_AVERAGES if self.which.value.endswith(("cohort", "calendar", "simple")) else HINTS.get(last.name, "")
+        )
         self.hint.value = message(NOT_THE_HEADLINE, "note") if own else message(hint)
 
     def picked(self, key: str) -> None:
         if self.view.outdated or self.shown is None:
             return
         self._opened, self.view.selected = None, key
+        if "," in key and not hasattr(self.shown, "cell"):  # only `att_gt` has one comparison behind each cell
+            self.view.selected = ""
+            return
         if "," in key:
             grid = next(block for block in page_of(self.shown).blocks if isinstance(block, Grid))
             cohort, period = map(int, key.split(","))
@@ -153,6 +174,16 @@ class Viewer(Tab):
                 return
             self._opened = self.shown, call("comparison", _plain(show(part.treated)), _plain(show(part.control)))
         self.changed()
+
+
+class Leading(Viewer):
+    """Shows the result that has the headline, whichever method gives it."""
+
+    def _titles(self) -> list[tuple[str, str]]:
+        return [("Event study", "event")]
+
+    def recipe(self, name: str) -> Recipe:
+        return self.choice().headline
 
 
 def _plain(label: str) -> float | str:

@@ -1,33 +1,17 @@
 """Group-time average treatment effects: Callaway and Sant'Anna (2021).
 
-To follow one number, read in this order:
-
-- `cells`: which two periods and which comparison units make up ATT(g,t) (equations 2.2 to 2.9).
-- `engine`: estimates them all, by one of two routes. `plain` serves when a cell is a difference of cohort means.
-  With covariates, changing weights or `unbalanced="pairs"`, `adjusted` cuts out each cell's `samples`, and fits its
-  `propensity` score and its `comparison`, which has the estimators and their influence functions.
-- `averages` has the weights of section 3, which `aggregate` applies within a window. `combine` takes any others.
-
-Influence is tracked for some *basic quantities*, and a sparse `loading`, cells × quantities, maps their errors to the
-cells'. In `adjusted` they are the cohorts' sizes and then the cells themselves. A unit's influence is the paper's
-ψ / n, and a squared standard error is Σ_c (Σ_{i in c} ψ_i / n)² over clusters c: Theorem 2's Σ / n, uncorrected.
-The routes only promise the influence, in lazy blocks. `engine._noise` sums them into a `Noise`, and
-`AttGT._tabulate` reads the errors off it through `Estimates.columns`.
+The work is done in `estimation/group_time`, which says what to read in which order.
 """
 
-import math
 from typing import Unpack
 
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.cautions import warn_of_changes
-from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Chapter, Compared, Finding, Method, Option, View
-from didnb.display.numbers import p_equals
-from didnb.estimation.window import WINDOW_OPTIONS
-from didnb.methods.att_gt.engine import fit_cells
+from didnb.declaration import PANEL_FIELDS, Compared, Lead, Method, Option, View
+from didnb.estimation.group_time.engine import fit_cells
+from didnb.estimation.menus import cell_chapters, cell_views
 from didnb.methods.att_gt.result import AttGT
-from didnb.notes import trusted
-from didnb.results.pretest import Pretest, leads_tested
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import EVENT, FIT, Recipe, call
 
@@ -44,25 +28,8 @@ def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields])
     return AttGT(fit, spec=panel.spec, notes=fit.notes)
 
 
-def _average(title: str, kind: str) -> View:
-    return View(title, WINDOW_OPTIONS, lambda **window: (*FIT, call("aggregate", kind, **window)), "Results")
-
-
 def _composition(e1: float | None, e2: float | None) -> Recipe:
     return (*EVENT, call("composition", e1 or 0, 1 if e2 is None else e2))
-
-
-def _pretest_finding(test: Pretest) -> Finding:
-    if test.df and not trusted(test.notes):
-        return Finding("Some cohorts have too few units or clusters for this test with these errors.", "No verdict")
-    if math.isnan(test.p_value):
-        return Finding(f"There is no test: {test.reason}.", "Not available")
-    rejects = test.p_value < 1 - test.spec.level
-    found = "differ from zero" if rejects else "are not distinguishable from zero"
-    text = f"The {leads_tested(test)} {found} ({p_equals(test.p_value)})."
-    if test.reason is None:
-        text += " The event study's own test averages over cohorts, whose trends can cancel, so it may differ."
-    return Finding(text, "Worry" if rejects else "No worry found")
 
 
 METHOD = Method(
@@ -80,31 +47,16 @@ METHOD = Method(
     inference=("analytic", "bootstrap", "small_sample"),
     why_not={"draws": "analytic standard errors need no draws", "multiplier": 'it applies to `inference="bootstrap"`'},
     views={
-        "event": _average("Event study", "event"),
-        "grid": View("Effects by cohort and period", step="Results"),
-        "cohort": _average("By cohort", "cohort"),
-        "calendar": _average("By period", "calendar"),
-        "cumulative": _average("Cumulative", "cumulative"),
-        "simple": _average("Simple average", "simple"),
+        **cell_views("att_gt"),
         "composition": View(
             "Dynamics or composition",
             {"e1": Option("From event time", "0"), "e2": Option("To event time", "1")},
             _composition,
             "Results",
         ),
-        "pretest": View(
-            "Pre-test",
-            {"min_event": EVENT_WINDOW["min_event"]},
-            lambda **window: (*FIT, call("pretest", **window)),
-            finding=_pretest_finding,
-        ),
     },
-    report=(
-        Chapter("Estimates", EVENT),
-        Chapter("Estimates", FIT),
-        Chapter("Estimates", (*FIT, call("aggregate", "cohort"))),
-        Chapter("Checks", (*FIT, call("pretest"))),
-    ),
+    report=cell_chapters("att_gt"),
+    lead=Lead("Callaway and Sant'Anna", EVENT[1:]),
     # The simple average is the one that the regression estimators report.
     compared=Compared(2, "Callaway-Sant'Anna", (*FIT, call("aggregate", "simple")), EVENT),
     place=10,

@@ -1,152 +1,16 @@
 """The result of `att_gt`."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
 
-import numpy as np
-import pandas as pd
-
-from didnb.arrays import Frame, Label
-from didnb.display.look import publishable
-from didnb.display.page import Page
-from didnb.errors import require_number
-from didnb.estimation.window import Window
-from didnb.inference.estimates import NO_ESTIMATE, Estimate
-from didnb.inference.wald import wald
-from didnb.methods.att_gt.aggregate import aggregate, event_study
-from didnb.methods.att_gt.combine import combine
-from didnb.methods.att_gt.engine import Fit
+from didnb.arrays import Label
+from didnb.estimation.group_time.result import GroupTime
 from didnb.methods.att_gt.two_by_two import Cell
-from didnb.methods.att_gt.views import cell_grid, plot_cells
-from didnb.notes import trusted
-from didnb.results.aggregation import OVERALL, Aggregation, effects_of
-from didnb.results.event_study import EventStudy, event_effects_of
-from didnb.results.labels import cell_keys
-from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
-from didnb.results.result import Result
-from didnb.results.truth import true_at
-from didnb.results.wording import att_gt_setting, effect_headline, effect_sentence, inference_words
-from didnb.spec import ends
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AttGT(Result):
+class AttGT(GroupTime):
     """ATT(g,t) for every cohort and period. `.aggregate` averages the cells."""
-
-    _fit: Fit
-
-    @overload
-    def aggregate(self, kind: Literal["event"], **window: Any) -> EventStudy: ...
-    @overload
-    def aggregate(self, kind: str = ..., **window: Any) -> Aggregation: ...
-    def aggregate(  # type: ignore[misc]
-        self,
-        kind: str = "cohort",
-        *,
-        min_event: float | None = None,
-        max_event: float | None = None,
-        balance: float | None = None,
-        cohorts: Iterable[Label] | None = None,
-    ) -> Aggregation:
-        """Average the cells: "simple", or by "cohort", "event" time, "calendar" period or "cumulative".
-
-        `min_event` and `max_event` limit the event times, in place of the spec's `window`, and `cohorts` the cohorts.
-        `balance=e` keeps the cohorts that are seen through event time e, and stops there, so that the same ones stand
-        behind every effect.
-        """
-        return aggregate(self._fit, kind, Window.of(self.spec, min_event, max_event, balance, cohorts))
-
-    def combine(self, weights: Any) -> Aggregation:
-        """Any weighted sum of cells, with its standard error. The weights are taken as fixed, and as they are.
-
-        Give {(cohort, time): weight}, a frame with those three columns, or one weight for each row of `.table`.
-        """
-        return combine(self._fit, weights)
 
     def cell(self, cohort: Label, time: Label) -> Cell:
         """The two-by-two comparison behind one cell."""
         return Cell(self._fit, self._fit.find(cohort, time), spec=self.spec, notes=self.notes)
-
-    def pretest(self, min_event: float | None = None) -> Pretest:
-        """Wald test that the leads, from event time `min_event` on, are all zero."""
-        fit, cells = self._fit, self._fit.cells
-        min_event = ends(self.spec, min_event)[0]
-        earliest = -np.inf if min_event is None else require_number("min_event", min_event)
-        leads = cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
-        test = wald(fit.estimates.take(leads), fit.span[leads])
-        if test.reason and test.df:
-            pooled = event_effects_of(event_study(fit, Window())).test_leads(self.spec, min_event)
-            also = f"; and in the event study, {pooled.reason}" if pooled.reason else ""
-            test = pooled._replace(reason=test.reason + also)
-        bias = 0.0
-        if self._by_cohort is not None:
-            bias = float((effects_of(self._by_cohort).cell_weights().overall @ fit.span)[0])
-        kind = "event-study leads" if test.reason else "cohort-by-period leads"
-        return pretest_of(
-            self, test, (OVERALL["cohort"], bias), att_gt_setting(fit.panel), (kind, cells.event_time[leads])
-        )
-
-    @cached_property
-    def _by_cohort(self) -> Aggregation | None:
-        fit = self._fit
-        wanted = Window.of(self.spec).select(fit.panel, fit.cells.cohort, fit.cells.period, fit.estimated)
-        return self.aggregate("cohort") if (wanted & fit.estimated & (fit.cells.event_time >= 0)).any() else None
-
-    @cached_property
-    def _pretest(self) -> Pretest:
-        return self.pretest()
-
-    @property
-    def overall(self) -> Estimate:
-        """The effect averaged within each cohort and then over cohorts by size (equation 3.11)."""
-        return NO_ESTIMATE if self._by_cohort is None else self._by_cohort.overall
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The analytic covariance of the cells."""
-        index = pd.MultiIndex.from_frame(self._table[["cohort", "time"]])
-        return pd.DataFrame(self._fit.estimates.covariance(), index=index, columns=index)
-
-    def _tabulate(self) -> pd.DataFrame:
-        fit = self._fit
-        reason = pd.Series([fit.reasons.get(k) for k in range(len(fit.cells))], dtype=object)
-        return pd.DataFrame(
-            cell_keys(fit.panel, fit.cells.cohort, fit.cells.period) | fit.estimates.columns() | {"reason": reason}
-        )
-
-    def _explain(self) -> list[str]:
-        averaged = "" if self._by_cohort is None else effects_of(self._by_cohort).averaged
-        finding = effect_sentence(averaged, self.spec, self.overall, att_gt_setting(self._fit.panel).assumption)
-        effects = self._table[self._table.event_time >= 0].dropna(subset="band_low")
-        if len(effects) and trusted(self.notes):
-            clear = f"{(effects.band_low > 0).sum():,} above zero and {(effects.band_high < 0).sum():,} below it"
-            finding += f" Of the {len(effects):,} effects by cohort and period, the simultaneous band puts {clear}."
-        return [finding, inference_words(self.spec, self.notes, self._fit.estimates), self._pretest.explain()]
-
-    @property
-    def _average_name(self) -> str:
-        return OVERALL["cohort"] + ", within the window" * (self.spec.window is not None)
-
-    def _page(self) -> Page:
-        return Page(
-            f"Effect on {self.spec.outcome} by cohort and period",
-            att_gt_setting(self._fit.panel).subtitle,
-            [cell_grid(self._fit, self._table), *self._folded()],
-            effect_headline(self._average_name, self.overall, self.spec.level, self.notes)
-            + pretest_headlines(self._pretest),
-            self.notes,
-        )
-
-    @publishable
-    def plot(self, ax: "Axes | None" = None, truth: Frame | None = None) -> Any:
-        """One panel for each cohort, or a heat map if there are very many.
-
-        `ax` may be an array of Axes, one for each cohort, or a single one on which they are overlaid.
-        `truth` is data from `simulate`, whose true effects are drawn beside the estimates.
-        """
-        return plot_cells(self._fit, self._table, ax, None if truth is None else true_at(truth, self.spec, self._table))

@@ -12,11 +12,11 @@ from didnb.arrays import Index, Vector
 from didnb.display.look import publishable
 from didnb.display.numbers import format_for, signed
 from didnb.display.page import Block, Headline, Page, Picture, Table, Text
+from didnb.estimation.group_time.adjusted import batch_of
+from didnb.estimation.group_time.engine import Fit
+from didnb.estimation.group_time.samples import Block as Units
+from didnb.estimation.group_time.samples import Sample, is_paired
 from didnb.inference.estimates import Estimate
-from didnb.methods.att_gt.adjusted import batch_of
-from didnb.methods.att_gt.engine import Fit
-from didnb.methods.att_gt.samples import Block as Units
-from didnb.methods.att_gt.samples import Sample, is_paired
 from didnb.notes import counted, show, some
 from didnb.results.result import Result
 from didnb.results.wording import att_gt_setting, effect_headline, inference_words

@@ -12,7 +12,7 @@ from didnb.data.panel import Panel
 from didnb.declaration import EVENT_WINDOW, PANEL_FIELDS, Compared, Method, Option, View
 from didnb.display.look import publishable
 from didnb.display.page import Page
-from didnb.errors import DidError, require_number
+from didnb.errors import DidError, require_flag, require_number
 from didnb.estimation.fixed_effects import (
     REGRESSION_INFERENCE,
     FixedEffects,
@@ -50,7 +50,7 @@ def twfe(
     """
     spec = resolve(spec, changes)
     _check_options(spec, dynamic, reference, min_event, max_event)
-    panel, notes = twfe_panel(data, spec, METHOD, dynamic)
+    panel, notes = twfe_panel(data, spec, METHOD, dynamic, doses=not dynamic)
     if not dynamic:
         notes += unused(spec, ["window"], "one coefficient covers every treated period")
     elif (first := ends(spec, min_event)[0]) is not None and first >= -spec.anticipation:
@@ -68,8 +68,7 @@ def twfe(
 def _check_options(
     spec: Spec, dynamic: bool, reference: float | None, min_event: float | None, max_event: float | None
 ) -> None:
-    if not isinstance(dynamic, bool | np.bool_):
-        raise DidError(f"`dynamic` must be True or False, not {dynamic!r}.")
+    require_flag("dynamic", dynamic)
     for name, value in (("reference", reference), ("min_event", min_event), ("max_event", max_event)):
         if value is not None and not dynamic:
             raise DidError(f"`{name}` applies to the event study. Set `dynamic=True`.")
@@ -126,6 +125,7 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
         "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
     )
     averaged = "With the regression's own weights, which can be negative"
+    averaged += f", and for each unit of `{spec.treatment}`" * (panel.dose is not None)
     effects = Effects(keys=pd.DataFrame(), estimates=estimates, overall=estimates, setting=setting, averaged=averaged)
     notes += [*model.notes(regression), *no_variation(estimates, np.array([False]), "coefficient")]
     return TWFE(effects, spec=spec, notes=tuple(notes))

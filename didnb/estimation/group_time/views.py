@@ -9,7 +9,7 @@ from didnb.arrays import Array, Vector
 from didnb.display.numbers import format_for, percent, signed
 from didnb.display.page import Grid
 from didnb.errors import DidError
-from didnb.methods.att_gt.engine import Fit
+from didnb.estimation.group_time.engine import Fit
 from didnb.notes import counted, show, trusted
 from didnb.results.wording import base_period_words
 
@@ -56,7 +56,7 @@ def cell_grid(fit: Fit, table: pd.DataFrame) -> Grid:
         treated=panel.treated[:-1],
         caption=f"Effects lie to the right of the stepped line, and leads to its left. {key}"
         f"{base_period_words(panel.spec)}",
-        quantity=f"Effect on {panel.spec.outcome}",
+        quantity=f"Effect on {fit.setting.measured(fit.spec)}",
         faint=laid_out(cells.is_lead, False),
         marked=laid_out(((table.band_low > 0) | (table.band_high < 0)).to_numpy() & marks, False),
         words={(int(cells.cohort[k]), int(cells.period[k])): "ref." if fit.estimated[k] else "n/a" for k in wordy},
@@ -83,7 +83,7 @@ def plot_cells(fit: Fit, table: pd.DataFrame, ax: "Axes | None", truth: Vector |
         figure, axes = figures.panels(
             count, columns, (7.6, 1.1 + 1.55 * -(-count // columns)), sharex=True, sharey=True
         )
-        figure.supylabel(figures.literal(f"Effect on {spec.outcome}", 42), fontsize=9.5)
+        figure.supylabel(figures.literal(f"Effect on {fit.setting.measured(spec)}", 42), fontsize=9.5)
     else:
         axes = [figures.axes_for(one) for one in np.ravel(np.array(ax, dtype=object))]
         if len(axes) < count:
@@ -123,7 +123,7 @@ def _overlaid(fit: Fit, table: pd.DataFrame, ax: "Axes", truth: Vector | None) -
         marks = [intervals.truth_marks(ax, x[mine], truth[mine]) for mine in masks.values()]
         entries += marks[0]
     figures.period_ticks(ax, panel.times, list(map(show, panel.period_labels)), room=60)
-    figures.label(ax, "Period", f"Effect on {panel.spec.outcome}")
+    figures.label(ax, "Period", f"Effect on {fit.setting.measured(fit.spec)}")
     figures.legend(
         ax,
         entries,

@@ -7,12 +7,12 @@ from scipy.sparse import csr_array
 
 from didnb.arrays import Index, Mask, Matrix, Vector
 from didnb.data.panel import Panel
+from didnb.estimation.group_time.samples import covariate_basis, is_paired
+from didnb.estimation.group_time.solution import Solution
 from didnb.estimation.small_sample import Linear, Parties
 from didnb.inference.noise import Noise
 from didnb.inference.paths import centred
 from didnb.inference.regression import dummies
-from didnb.methods.att_gt.samples import covariate_basis, is_paired
-from didnb.methods.att_gt.solution import Solution
 
 
 def small_sample_noise(parties: Parties, solution: Solution, floor: Vector) -> Noise:

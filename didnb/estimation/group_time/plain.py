@@ -17,9 +17,9 @@ from scipy.sparse import csr_array
 
 from didnb.arrays import Index, Matrix, Sparse, Vector
 from didnb.data.panel import Panel
+from didnb.estimation.group_time.cells import Cells
+from didnb.estimation.group_time.solution import Solution, nobody_seen
 from didnb.inference.clusters import Units, cluster_sums
-from didnb.methods.att_gt.cells import Cells
-from didnb.methods.att_gt.solution import Solution, nobody_seen
 
 
 def applies(panel: Panel) -> bool:

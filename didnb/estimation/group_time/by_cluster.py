@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from didnb.arrays import Vector
+from didnb.estimation.group_time.engine import Fit, solve
 from didnb.inference.estimates import Estimates
-from didnb.methods.att_gt.engine import Fit, solve
 
 
 def cluster_influence(fit: Fit, average: Estimates) -> pd.Series:

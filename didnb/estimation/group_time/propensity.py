@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from didnb.arrays import Mask, Matrix, Vector
+from didnb.estimation.group_time.samples import Sample
+from didnb.estimation.group_time.solution import NotIdentified
 from didnb.inference.linear import cross
-from didnb.methods.att_gt.samples import Sample
-from didnb.methods.att_gt.solution import NotIdentified
 
 ITERATIONS = 200
 CONVERGED = 1e-17  # Newton's decrement, for each unit of weight in the smaller group

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import diags_array
@@ -11,19 +11,21 @@ from didnb.arrays import Index, Label, Mask, Vector
 from didnb.data.cautions import changing_membership, small_samples, unused, varying_inputs
 from didnb.data.panel import Panel
 from didnb.errors import DidError
+from didnb.estimation.group_time import plain
+from didnb.estimation.group_time.adjusted import solve_adjusted
+from didnb.estimation.group_time.borrowing import small_sample_noise
+from didnb.estimation.group_time.cells import Cells, plan_cells
+from didnb.estimation.group_time.samples import is_paired
+from didnb.estimation.group_time.solution import Solution
 from didnb.estimation.small_sample import borrowing
 from didnb.inference.estimates import Estimates
 from didnb.inference.multipliers import Multipliers
 from didnb.inference.noise import Noise, require_room_for_draws
-from didnb.methods.att_gt import plain
-from didnb.methods.att_gt.adjusted import solve_adjusted
-from didnb.methods.att_gt.borrowing import small_sample_noise
-from didnb.methods.att_gt.cells import Cells, plan_cells
-from didnb.methods.att_gt.samples import is_paired
-from didnb.methods.att_gt.solution import Solution
 from didnb.notes import Note, counted, show, some
+from didnb.results.cell_weights import Averages
 from didnb.results.labels import find_label
-from didnb.results.wording import no_variation
+from didnb.results.wording import Setting, att_gt_setting, no_variation
+from didnb.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,26 @@ class Fit:
     @property
     def estimated(self) -> Mask:
         return ~np.isnan(self.estimates.value)
+
+    @property
+    def spec(self) -> Spec:
+        return self.panel.spec
+
+    @property
+    def setting(self) -> Setting:
+        return att_gt_setting(self.panel)
+
+    @property
+    def cell_sizes(self) -> Vector:
+        """What each cell counts for in an average."""
+        return np.asarray(self.sizes[self.cells.cohort])
+
+    def retargeted(self, averages: Averages) -> Averages:
+        """For an estimator whose estimate of an average of effects is not that average of its estimates."""
+        return averages
+
+    def with_universal_base(self) -> "Fit":
+        return fit_cells(replace(self.panel, spec=self.panel.spec.replace(base_period="universal")))
 
     @property
     def sizes(self) -> Vector:
@@ -64,18 +86,39 @@ class Fit:
         return int(found[0])
 
 
+@dataclass(frozen=True, eq=False)
+class OtherFit(Fit):
+    """Cells from another estimator. The panel's spec is what it honoured, and `asked` is the user's."""
+
+    asked: Spec
+    words: Setting
+
+    @property
+    def spec(self) -> Spec:
+        return self.asked
+
+    @property
+    def setting(self) -> Setting:
+        return self.words
+
+
 def fit_cells(panel: Panel, unused_fields: Iterable[Note] = ()) -> Fit:
-    spec, cells = panel.spec, plan_cells(panel)
+    cells = plan_cells(panel)
     notes = [*panel.notes, *small_samples(panel, mended=True), *unused_fields]
     notes += [
-        *_choices_not_used(panel),
+        *choices_not_used(panel),
         *_changing_inputs(panel),
         *(() if is_paired(panel) else changing_membership(panel)),
     ]
     centred = panel.centred()
-    solution = solve(centred, cells)
+    return finished(panel, cells, solve(centred, cells), notes, centred)
+
+
+def finished(panel: Panel, cells: Cells, solution: Solution, notes: list[Note], centred: Panel) -> Fit:
+    """Add up the influence, and say which cells failed."""
+    spec = panel.spec
     reasons = _with_idle_references(cells, solution.reasons)
-    failures = list(_failures(panel, cells, reasons))
+    failures = list(failure_notes(panel, cells, reasons))
     if len(reasons) == len(cells):
         told = [note.text for note in (*failures, *(note for note in notes if note.changes_sample))]
         raise DidError(
@@ -112,7 +155,7 @@ def _noise(panel: Panel, solution: Solution, rounding: float) -> Noise:
     return Noise.accumulate(solution.blocks, solution.loading.shape[1], floor, multipliers)
 
 
-def _choices_not_used(panel: Panel) -> Iterator[Note]:
+def choices_not_used(panel: Panel) -> Iterator[Note]:
     """Fields that the method has, but that this spec or these data leave nothing to do."""
     spec = panel.spec
     if spec.covariates is None:
@@ -130,7 +173,7 @@ def _changing_inputs(panel: Panel) -> Iterator[Note]:
     return varying_inputs(panel, paired if is_paired(panel) else "Each row keeps its own value.")
 
 
-def _failures(panel: Panel, cells: Cells, reasons: dict[int, str]) -> Iterator[Note]:
+def failure_notes(panel: Panel, cells: Cells, reasons: dict[int, str]) -> Iterator[Note]:
     by_reason = defaultdict(list)
     for cell, reason in sorted(reasons.items()):
         by_reason[reason].append(cell)

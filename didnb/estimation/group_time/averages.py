@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from didnb.arrays import Array, Index, Vector
+from didnb.estimation.group_time.engine import Fit
+from didnb.estimation.group_time.samples import is_paired
 from didnb.inference.estimates import sparse_identity
-from didnb.methods.att_gt.engine import Fit
-from didnb.methods.att_gt.samples import is_paired
 from didnb.notes import counted
 from didnb.results.cell_weights import Averages
 from didnb.results.labels import whole_if_possible
@@ -32,7 +31,7 @@ class Selection(NamedTuple):
     def by_size(self, key: Array) -> tuple[Array, Averages]:
         """The distinct values of a key of all cells, and for each Σ P(G = g) ATT(g,t) / Σ P(G = g) over its cells."""
         keys, row = np.unique(key[self.used], return_inverse=True)
-        return keys, self.cells.by_size(row, self.fit.sizes[self.cohort], self.fit.size_at(self.cohort))
+        return keys, self.cells.by_size(row, self.fit.cell_sizes[self.used], self.fit.size_at(self.cohort))
 
     def scope(self, overall: Averages) -> Scope:
         """Under "pairs", a unit counts in a cell only if it is also seen in the base period."""
@@ -66,8 +65,8 @@ def _simple(chosen: Selection) -> Table:
 def _by_cohort(chosen: Selection) -> Table:
     """Equations 3.7 and 3.11: the mean of each cohort's cells, and then those by cohort size."""
     fit = chosen.fit
-    cohorts, row, counts = np.unique(chosen.cohort, return_inverse=True, return_counts=True)
-    rows = chosen.cells.fixed(csr_array((1 / counts[row], (row, np.arange(len(row))))))
+    cohorts, row = np.unique(chosen.cohort, return_inverse=True)
+    rows = chosen.cells.by_size(row, fit.cell_sizes[chosen.used])  # which a cohort's cells most often share
     overall = rows.by_size(0 * cohorts, fit.sizes[cohorts], fit.size_at(cohorts))
     return Table({"cohort": fit.panel.labels_of(cohorts)}, rows, overall, f"Averaged over {chosen.covered(overall)}")
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from didnb.data.panel import Panel
-from didnb.methods.att_gt.comparison import Comparison
-from didnb.methods.att_gt.propensity import is_trimmed
-from didnb.methods.att_gt.samples import Sample
+from didnb.estimation.group_time.comparison import Comparison
+from didnb.estimation.group_time.propensity import is_trimmed
+from didnb.estimation.group_time.samples import Sample
 from didnb.notes import Note, counted
 
 EXTREME_SCORE = 0.995

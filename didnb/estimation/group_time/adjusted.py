@@ -14,13 +14,13 @@ from scipy.sparse import csr_array
 from didnb.arrays import Array, Index, Matrix, Vector
 from didnb.data.cautions import collinear
 from didnb.data.panel import Panel
+from didnb.estimation.group_time.cells import Cells
+from didnb.estimation.group_time.comparison import Comparison
+from didnb.estimation.group_time.overlap import Overlap
+from didnb.estimation.group_time.samples import Basis, Block, CellBatch, Sample, covariate_basis, is_paired
+from didnb.estimation.group_time.solution import NotIdentified, Solution, nobody_seen
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.inference.noise import require_room
-from didnb.methods.att_gt.cells import Cells
-from didnb.methods.att_gt.comparison import Comparison
-from didnb.methods.att_gt.overlap import Overlap
-from didnb.methods.att_gt.samples import Basis, Block, CellBatch, Sample, covariate_basis, is_paired
-from didnb.methods.att_gt.solution import NotIdentified, Solution, nobody_seen
 from didnb.notes import Note, quoted
 from didnb.progress import tracked
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from didnb.arrays import Index, Mask, Sparse
 from didnb.errors import require_choice
+from didnb.estimation.group_time.averages import AVERAGES, Selection, equal_from_adoption
+from didnb.estimation.group_time.engine import Fit
 from didnb.estimation.window import Window
-from didnb.methods.att_gt.averages import AVERAGES, Selection, equal_from_adoption
-from didnb.methods.att_gt.engine import Fit, fit_cells
 from didnb.notes import Note, counted
 from didnb.results.aggregation import Aggregation, Effects
 from didnb.results.cell_weights import Averages, CellWeights
 from didnb.results.event_study import EventEffects, EventStudy
 from didnb.results.labels import cell_keys
-from didnb.results.wording import att_gt_setting, base_period_words, headline_name
+from didnb.results.wording import base_period_words, headline_name
 from didnb.spec import ends
 
 
@@ -31,11 +31,14 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
     if not len(used) or fit.cells.is_reference[used].all():
         raise window.nothing_left("cell" if kind == "event" else "effect", fit.cells.event_time[fit.estimated])
     table = AVERAGES[kind](Selection(fit, used))
-    setting = att_gt_setting(fit.panel)
+    setting, rows = fit.setting, fit.retargeted(table.rows)
+    overall = fit.retargeted(table.overall)
+    if kind == "event" and rows is not table.rows and not np.isnan(table.overall.estimates.value[0]):
+        overall = rows.fixed(equal_from_adoption(np.asarray(table.keys["event_time"]))[None, :])  # the headline
     shared: dict[str, Any] = {
         "keys": pd.DataFrame(table.keys),
-        "estimates": table.rows.estimates,
-        "overall": table.overall.estimates,
+        "estimates": rows.estimates,
+        "overall": overall.estimates,
         "setting": dataclasses.replace(setting, details=(*setting.details, *window.details())),
         "averaged": table.averaged,
         "overall_name": table.name,
@@ -43,12 +46,12 @@ def aggregate(fit: Fit, kind: str, window: Window) -> Aggregation:
     }
     notes = (*fit.notes, *_notes(fit, kind, window, wanted))
     if kind != "event":
-        return Aggregation(Effects(**shared), spec=fit.panel.spec, notes=notes, kind=kind)
+        return Aggregation(Effects(**shared), spec=fit.spec, notes=notes, kind=kind)
     effects = EventEffects(**shared, **_event_fields(fit, window, used, table.rows))
     if (window.cohorts is not None or window.balance is not None) and (after := effects.event_time >= 0).any():
         name = f"{headline_name(effects.event_time[after])}, chosen cohorts"  # so that it is not taken for the headline
         effects = dataclasses.replace(effects, overall_name=name)
-    return EventStudy(effects, spec=fit.panel.spec, notes=notes)
+    return EventStudy(effects, spec=fit.spec, notes=notes)
 
 
 def event_study(fit: Fit, window: Window) -> EventStudy:
@@ -60,7 +63,7 @@ def event_study(fit: Fit, window: Window) -> EventStudy:
 def cell_weights(fit: Fit, by_row: Sparse, overall: Sparse) -> CellWeights:
     keys = pd.DataFrame(cell_keys(fit.panel, fit.cells.cohort, fit.cells.period))
     cohort = fit.cells.cohort
-    return CellWeights(keys, fit.estimates, fit.sizes[cohort], fit.size_at(cohort), by_row, overall)
+    return CellWeights(keys, fit.estimates, fit.cell_sizes, fit.size_at(cohort), by_row, overall)
 
 
 def _event_fields(fit: Fit, window: Window, used: Index, rows: Averages) -> dict[str, Any]:
@@ -77,10 +80,9 @@ def _event_fields(fit: Fit, window: Window, used: Index, rows: Averages) -> dict
 
 
 def _with_universal_base(fit: Fit, window: Window) -> EventStudy:
-    panel = dataclasses.replace(fit.panel, spec=fit.panel.spec.replace(base_period="universal"))
     if window.min_event is not None:  # a varying lead reaches one period further back than its own
-        window = dataclasses.replace(window, min_event=window.min_event - float(np.diff(panel.times).min()))
-    return event_study(fit_cells(panel), window)
+        window = dataclasses.replace(window, min_event=window.min_event - float(np.diff(fit.panel.times).min()))
+    return event_study(fit.with_universal_base(), window)
 
 
 def _notes(fit: Fit, kind: str, window: Window, wanted: Mask) -> Iterator[Note]:

@@ -33,10 +33,10 @@ from functools import cached_property
 import numpy as np
 
 from didnb.arrays import Array, Matrix, Vector
+from didnb.estimation.group_time.propensity import LINKS, Propensity, fit_propensity
+from didnb.estimation.group_time.samples import Sample
+from didnb.estimation.group_time.solution import NotIdentified
 from didnb.inference.linear import cross, span
-from didnb.methods.att_gt.propensity import LINKS, Propensity, fit_propensity
-from didnb.methods.att_gt.samples import Sample
-from didnb.methods.att_gt.solution import NotIdentified
 from didnb.spec import Spec
 
 SIGNS = (1.0, -1.0)

@@ -9,13 +9,12 @@ import pandas as pd
 
 from didnb.arrays import Vector
 from didnb.errors import DidError, require_number
+from didnb.estimation.group_time.aggregate import cell_weights
+from didnb.estimation.group_time.engine import Fit
 from didnb.inference.estimates import sparse_identity
-from didnb.methods.att_gt.aggregate import cell_weights
-from didnb.methods.att_gt.engine import Fit
 from didnb.notes import counted, show
 from didnb.results.aggregation import Aggregation, Effects
 from didnb.results.cell_weights import Averages
-from didnb.results.wording import att_gt_setting
 
 FORMS = (
     "{(cohort, time): weight}, a frame with the columns cohort, time and weight, or one weight for each row of `.table`"
@@ -34,17 +33,17 @@ def combine(fit: Fit, weights: Any) -> Aggregation:
         raise DidError(
             f"Cohort {show(cohort)} in {show(period)} has a weight but no estimate: {fit.reasons[int(failed[0])]}."
         )
-    total = Averages(fit.estimates, sparse_identity(len(vector))).fixed(vector[None, :])
+    total = fit.retargeted(Averages(fit.estimates, sparse_identity(len(vector))).fixed(vector[None, :]))
     effects = Effects(
         keys=pd.DataFrame(),
         estimates=total.estimates,
         overall=total.estimates,
-        setting=att_gt_setting(fit.panel),
+        setting=fit.setting,
         averaged=f"The weighted sum of {counted(int(np.count_nonzero(vector)), 'cell')}, whose weights add up to "
         f"{round(vector.sum(), 9):zg},",
         weights=cell_weights(fit, total.weights, total.weights),
     )
-    return Aggregation(effects, spec=fit.panel.spec, notes=fit.notes, kind="combination")
+    return Aggregation(effects, spec=fit.spec, notes=fit.notes, kind="combination")
 
 
 def _weight_vector(fit: Fit, weights: Any) -> Vector:

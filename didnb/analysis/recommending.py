@@ -1,0 +1,64 @@
+"""Which method the data suggest, and why. What they cannot show, such as how dates were assigned, is not guessed."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from didnb.arrays import Frame
+from didnb.data.build import build_panel
+from didnb.data.panel import Panel
+from didnb.errors import DidError
+from didnb.notes import counted
+from didnb.spec import Spec
+
+ZEROS = 0.05  # the share from which a count has many
+FEW_TREATED, ENOUGH_CONTROLS, ENOUGH_PERIODS = 5, 10, 5
+
+
+class Recommendation(NamedTuple):
+    """`only` says that no other method can lead. `outcome` is the one to use, where the spec's will not do."""
+
+    method: str
+    why: str
+    only: bool = False
+    outcome: str | None = None
+
+
+def recommend(data: Frame, spec: Spec) -> Recommendation | None:
+    """None if the design cannot be read, which the estimate's own error then explains."""
+    design = spec.replace(covariates=None, comparison="never", anticipation=0, unbalanced="pool")
+    if (panel := _panel(data, design)) is None:
+        logged = re.fullmatch(r"log\(([^()]*)\)", spec.outcome)
+        panel = _panel(data, design.replace(outcome=logged[1].strip("`"))) if logged else None
+        if panel is None or panel.dose is not None or panel.long(panel.outcome).min() != 0:
+            return None
+        return Recommendation("poisson", "The outcome has zeros, which have no logarithm.", outcome=panel.spec.outcome)
+    if panel.dose is not None:
+        does = "has levels" if len(np.unique(panel.long(panel.dose))) > 2 else "switches off again"
+        return Recommendation("switching", f"`{spec.treatment}` {does}, which the other methods do not allow.", True)
+    return _for_adoption(panel)
+
+
+def _panel(data: Frame, spec: Spec) -> Panel | None:
+    try:
+        return build_panel(data, spec, clean=False, doses=True)
+    except DidError:
+        return None
+
+
+def _for_adoption(panel: Panel) -> Recommendation:
+    outcome, adopts = panel.long(panel.outcome), np.isfinite(panel.cohorts) & ~panel.treated[:, 0]
+    treated, never = int(panel.sizes[adopts].sum()), int(panel.sizes[np.isinf(panel.cohorts)].sum())
+    zeros = float((outcome == 0).mean())
+    if outcome.min() == 0 and zeros >= ZEROS and outcome.max() > 1 and len(np.unique(outcome[:10_000])) > 2:
+        return Recommendation("poisson", f"The outcome is never negative, and is zero in {zeros:.0%} of the rows.")
+    before = int((~panel.treated[adopts]).sum(axis=1).min(initial=len(panel.times)))
+    if panel.is_balanced and 0 < treated <= FEW_TREATED and never >= ENOUGH_CONTROLS and before >= ENOUGH_PERIODS:
+        return Recommendation(
+            "synthetic_did",
+            f"With {counted(treated, 'treated unit')}, a mix of the {never:,} others can be fitted to the "
+            f"{before} earlier periods.",
+        )
+    others = f"{never:,} never do" if never else "the later serve as controls"
+    return Recommendation("att_gt", f"Treatment stays on: {counted(treated, panel.noun)} adopt, and {others}.")

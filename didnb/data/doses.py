@@ -1,0 +1,52 @@
+"""A treatment that switches off again, or has levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from didnb.arrays import Mask, Matrix
+from didnb.data.adoption import Adoption
+from didnb.data.columns import coded, numbers
+from didnb.data.rows import Rows
+from didnb.errors import DidError
+
+
+class Changes(NamedTuple):
+    """`adoption` dates each unit's first change. `dose` also has the rows that are later dropped for another blank."""
+
+    adoption: Adoption
+    dose: Matrix  # periods × units read, or one row in cross-sections
+
+    def of(self, units: Mask, periods: Mask) -> Matrix:
+        return np.asarray(self.dose[:, units] if len(self.dose) == 1 else self.dose[np.ix_(periods, units)])
+
+
+def read_changes(rows: Rows) -> Changes | None:
+    """None if the treatment is an adoption, or never changes: `read_adoption` then reads it, or says what is wrong."""
+    spec, times = rows.spec, rows.periods.times
+    if spec.treatment is None:
+        return None
+    column = numbers(rows.column("treatment"), "treatment")
+    rows.drop_blank(np.isnan(rows.kept(column)), "treatment")
+    dose = rows.kept(column)
+    if (huge := np.abs(dose) >= 1e100).any():
+        raise DidError(f"`{spec.treatment}` is infinite in some rows ({rows.located(huge)}). Blank those.", "treatment")
+    # In cross-sections it is the cluster that is treated.
+    group = rows.unit if spec.unit else rows.kept(coded(rows.column("cluster"), "cluster")[0])
+    groups = int(group.max()) + 1
+    first_seen, start = np.full(groups, len(times)), np.full(groups, np.inf)
+    np.minimum.at(first_seen, group, rows.period)
+    at_start = rows.period == first_seen[group]
+    np.minimum.at(start, group[at_start], dose[at_start])
+    changed, first_change = dose != start[group], np.full(groups, len(times))
+    np.minimum.at(first_change, group[changed], rows.period[changed])
+    as_adopted = (start[group] == 1) | (rows.period >= first_change[group])
+    if not changed.any() or (dose == as_adopted).all():
+        return None
+
+    time = np.full(len(rows.names), np.inf)
+    time[rows.unit] = np.append(times, np.inf)[first_change[group]]
+    grid = np.full((len(times) if spec.unit else 1, len(rows.names)), np.nan)
+    grid[rows.period if spec.unit else 0, rows.unit] = dose
+    labels = dict(zip(times.tolist(), rows.periods.labels.tolist(), strict=True))
+    return Changes(Adoption(time, labels, np.zeros(len(time), dtype=bool)), grid)

@@ -1,0 +1,162 @@
+"""Counts, and other outcomes with zeros: Wooldridge (2023). `model` has the algebra, and `effects` the cells."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from didnb.arrays import Frame, Index, Vector
+from didnb.data.build import build_panel
+from didnb.data.cautions import changing_membership, collinear, small_samples, varying_inputs, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import PANEL_FIELDS, Chapter, Compared, Lead, Method, View
+from didnb.display.page import Page
+from didnb.errors import DidError
+from didnb.estimation.group_time.cells import Cells, plan_cells
+from didnb.estimation.group_time.engine import OtherFit, failure_notes
+from didnb.estimation.group_time.result import GroupTime
+from didnb.estimation.group_time.samples import covariate_basis
+from didnb.estimation.menus import cell_chapters, cell_views
+from didnb.estimation.window import WINDOW_OPTIONS
+from didnb.inference.estimates import Estimates
+from didnb.methods.poisson.effects import Means, cell_means
+from didnb.notes import Note
+from didnb.results.wording import Setting, comparison_group, effect_headline, no_variation, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import EVENT, Recipe, call
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonFit(OtherFit):
+    """Averages are over rows, whose numbers are taken as fixed."""
+
+    @property
+    def cell_sizes(self) -> Vector:
+        return np.asarray(self.panel.means.weight[self.cells.cohort, self.cells.period])
+
+    def size_at(self, cohorts: Index) -> None:
+        return None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PoissonEffects(GroupTime):
+    """The effect on each cohort's mean in each period. `.in_percent()` has the same as percentages."""
+
+    _means: Means
+
+    def in_percent(self) -> "PoissonEffects":
+        """Each cell's effect as a percentage of its untreated mean. Averages are then averages of percentages."""
+        return self._in_percent
+
+    @cached_property
+    def _in_percent(self) -> "PoissonEffects":
+        fit = self._fit
+        assert isinstance(fit, PoissonFit)
+        estimates = _estimates(self._means, fit.cells, self.spec, percent=True)
+        return replace(self, _fit=replace(fit, estimates=estimates, words=replace(fit.words, in_percent=True)))
+
+    def _page(self) -> Page:
+        page = super()._page()
+        if self._fit.setting.in_percent:
+            return page
+        percent = effect_headline("In percent", self._in_percent.overall, self.spec.level, self.notes)
+        return replace(page, headlines=[*page.headlines[:1], *percent, *page.headlines[1:]])
+
+
+def poisson(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> PoissonEffects:
+    """Effects on an outcome that cannot be negative, if untreated means would have grown by the same ratio.
+
+    It is a Poisson regression with a dummy for each treated cohort and period. The outcome need not be a count. With
+    `comparison="never"` the earlier periods get dummies too, which are the leads.
+    """
+    spec = resolve(spec, changes)
+    honoured = {"base_period": "universal", "unbalanced": "drop" if spec.unbalanced == "drop" else "pool"}
+    panel = build_panel(data, replace(spec, inference="analytic", **honoured))  # type: ignore[arg-type]
+    if len(negative := np.flatnonzero((panel.outcome < 0).any(axis=0))):
+        raise DidError(
+            f"`{spec.outcome}` is negative for {panel.listed(negative)}, and `poisson` is for outcomes that cannot be. "
+            "If it is a logarithm, give the count itself. Otherwise use `att_gt`.",
+            "outcome",
+        )
+    notes = [
+        *panel.notes,
+        *METHOD.unused(spec),
+        *small_samples(panel),
+        *varying_inputs(panel, "Each row keeps its own."),
+    ]
+    cells, basis = _cells(panel), covariate_basis(panel)
+    means = cell_means(panel, cells, basis)
+    notes += [*collinear(basis.dropped, "the intercept and the covariates before it"), *_membership(panel)]
+    notes += (failures := list(failure_notes(panel, cells, means.reasons)))
+    if len(means.reasons) == (~cells.is_reference).sum():
+        raise DidError(" ".join(["No cell can be estimated.", *map(str, failures)]), failures[0].field)
+    estimates = _estimates(means, cells, spec, percent=False)
+    notes += no_variation(estimates, cells.is_reference, "cell")
+    warn_of_changes(notes)
+    fit = PoissonFit(panel, cells, estimates, means.reasons, tuple(notes), spec, _setting(panel))
+    return PoissonEffects(fit, means, spec=spec, notes=fit.notes)
+
+
+def _cells(panel: Panel) -> Cells:
+    """Not-yet-treated rows are in the comparison, and so have no cell of their own."""
+    cells = plan_cells(panel)
+    if panel.spec.comparison == "never":
+        return cells
+    return Cells(**{name: values[~cells.is_lead] for name, values in vars(cells).items()})
+
+
+def _membership(panel: Panel) -> list[Note]:
+    """It has cohort effects and no unit effects, so the remedy of following units in pairs is not to be had."""
+    remedy = (
+        '`unbalanced="pairs"` to follow the same units in each cell',
+        '`unbalanced="drop"` to keep complete units',
+    )
+    return [replace(note, text=note.text.replace(*remedy)) for note in changing_membership(panel)]
+
+
+def _estimates(means: Means, cells: Cells, spec: Spec, percent: bool) -> Estimates:
+    """ȳ − m̄⁰, or 100 (ȳ/m̄⁰ − 1) by the delta method."""
+    failed = np.isin(np.arange(len(cells)), list(means.reasons))
+    live = ~failed & ~cells.is_reference
+    untreated = np.where(live, means.untreated, 1)
+    scale, ratio = (100 / untreated, means.observed / untreated) if percent else (np.ones(len(cells)),) * 2
+    loading = diags_array(scale * live) @ (means.on_observed - diags_array(ratio) @ means.on_untreated)
+    value = np.where(failed, np.nan, scale * live * (means.observed - untreated)) + 0.0
+    return Estimates(value, csr_array(loading), means.noise, spec.level, spec.seed)
+
+
+def _setting(panel: Panel) -> Setting:
+    compared = comparison_group(panel, not_yet=panel.spec.comparison != "never")
+    similar = " that have the same covariates" * bool(panel.spec.covariates)
+    return Setting(
+        "Poisson regression, Wooldridge (2023)",
+        (f"compared with {compared}", *sample_details(panel, honours=())),
+        f"if the treated units' mean would otherwise have grown by the same ratio as that of the {compared}{similar}",
+        panel.noun,
+        panel.counts_periods,
+    )
+
+
+def _percentages(**window: Any) -> Recipe:
+    return call("poisson"), call("in_percent"), call("aggregate", "event", **window)
+
+
+METHOD = Method(
+    name="poisson",
+    title="the Poisson regression",
+    citations=(
+        "Wooldridge (2023). Simple approaches to nonlinear difference-in-differences with panel data. Econometrics "
+        "Journal 26(3).",
+    ),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window"),
+    why_not={"inference": "noise is borrowed only for linear estimators, so its errors are analytic"},
+    views=cell_views("poisson") | {"poisson_percent": View("In percent", WINDOW_OPTIONS, _percentages, "Results")},
+    report=(*cell_chapters("poisson"), Chapter("Estimates", _percentages())),
+    lead=Lead("Poisson, for counts and zeros", EVENT[1:]),
+    compared=Compared(
+        8, "Poisson", (call("poisson"), call("aggregate", "simple")), (call("poisson"), *EVENT[1:]), False
+    ),
+    place=23,
+)

@@ -1,0 +1,184 @@
+"""The efficient estimator when adoption dates are random: Roth and Sant'Anna (2023).
+
+A target's plain estimate is θ₀ = Σ_g A(g)'M(g), in the cohorts' mean paths M. X = Σ_g B(g)'M(g) is the same contrasts
+in each cohort's last untreated period, and is zero on average. With ⟨P,Q⟩ = Σ_g P(g)'S(g)Q(g)/N(g), the estimate is
+θ₀ − βX with β = ⟨A,B⟩/⟨B,B⟩; β = 1 would be difference-in-differences.
+
+A and B are sparse, targets × (cohorts · periods).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Unpack
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array, diags_array
+
+from didnb.arrays import Array, Frame, Index, Matrix, Sparse, Vector
+from didnb.data import limits
+from didnb.data.build import build_panel
+from didnb.data.cautions import require_balanced, small_samples, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import Compared, Lead, Method
+from didnb.errors import DidError
+from didnb.estimation.assembling import ANY_SAMPLE
+from didnb.estimation.group_time.cells import Cells, plan_cells
+from didnb.estimation.group_time.engine import OtherFit
+from didnb.estimation.group_time.result import GroupTime
+from didnb.estimation.menus import cell_chapters, cell_views
+from didnb.inference.estimates import Estimates, sparse_identity
+from didnb.inference.noise import Noise, Part
+from didnb.results.cell_weights import Averages
+from didnb.results.wording import Setting, comparison_group, no_variation, sample_details
+from didnb.spec import Spec, SpecFields, resolve
+from didnb.spec.calls import EVENT, call
+
+SINGULAR = 1.49e-8  # of the largest eigenvalue
+
+
+def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> GroupTime:
+    """The effect of adopting at one date instead of later, where the dates were assigned at random.
+
+    It needs no parallel trends, and is at least as precise as difference-in-differences. Each average is estimated
+    afresh, so it is not quite that average of the cells' estimates.
+    """
+    spec = resolve(spec, changes)
+    if spec.cluster is not None:
+        raise DidError(
+            f"`random_timing` takes each unit's date to be drawn on its own. If dates were drawn for each "
+            f"`{spec.cluster}`, average the data to that level and make it the `unit`. Or leave `cluster` empty.",
+            "cluster",
+        )
+    honoured = spec.replace(covariates=None, weights=None, base_period="universal", inference="analytic")
+    panel = build_panel(data, honoured, no_singles=True)
+    require_balanced(panel, "`random_timing` works", ANY_SAMPLE)
+    if len(panel.cohorts) * len(panel.times) ** 2 > limits.TIMING_COVARIANCES:
+        raise DidError(
+            f"The covariances of {len(panel.cohorts):,} cohorts over {len(panel.times):,} periods are past the "
+            f"limit of {limits.TIMING_COVARIANCES:,} numbers. Use coarser periods."
+        )
+    cells = plan_cells(panel)
+    design = Design(panel, cells)
+    estimates = design.estimates(sparse_identity(len(cells)))
+    notes = (
+        *panel.notes,
+        *METHOD.unused(spec),
+        *small_samples(panel),
+        *no_variation(estimates, cells.is_reference, "cell"),
+    )
+    warn_of_changes(notes)
+    setting = Setting(
+        "Roth and Sant'Anna (2023)",
+        (f"compared with {comparison_group(panel, spec.comparison != 'never')}", *sample_details(panel, honours=())),
+        "if adoption dates were assigned at random, which makes this the effect for all units alike",
+        counts_periods=panel.counts_periods,
+    )
+    return GroupTime(TimingFit(panel, cells, estimates, {}, notes, spec, setting, design), spec=spec, notes=notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    panel: Panel
+    cells: Cells
+
+    @cached_property
+    def paths(self) -> tuple[Matrix, Array]:
+        """M and S: cohorts × periods, and cohorts × periods × periods."""
+        panel = self.panel.centred()
+        outcomes = [panel.outcome[:, panel.members(cohort)] for cohort in range(len(panel.cohorts))]
+        return np.array([own.mean(axis=1) for own in outcomes]), np.array([np.cov(own) for own in outcomes])
+
+    @cached_property
+    def _contrasts(self) -> tuple[Sparse, Sparse]:
+        """A and B for each cell: its cohort less the pooled controls, in its period and in its base period."""
+        (cohorts, periods), cells = self.panel.shape, self.cells
+        weight = cells.controls(cohorts) * self.panel.sizes
+        weight = (np.eye(cohorts)[cells.cohort] - weight / weight.sum(axis=1, keepdims=True)) * ~cells.is_reference[
+            :, None
+        ]
+        cell, cohort = np.nonzero(weight)
+        shape = (len(cells), cohorts * periods)
+        a, b = (
+            csr_array((weight[cell, cohort], (cell, cohort * periods + at[cell])), shape)
+            for at in (cells.period, cells.base)
+        )
+        return a, b
+
+    @cached_property
+    def _noise(self) -> tuple[Noise, Sparse]:
+        blocks, periods = self.paths[1] / self.panel.sizes[:, None, None], len(self.panel.times)
+        parts = tuple(Part(np.arange(periods) + at * periods, block, squared=True) for at, block in enumerate(blocks))
+        return Noise(len(blocks) * periods, parts, self.panel.rounding_floor), csr_array(block_diag(blocks))
+
+    @cached_property
+    def _predictions(self) -> dict[int, tuple[Matrix, Matrix]]:
+        return {}
+
+    def _explained(self, a: Sparse, earliest: int) -> Vector:
+        """h'S̄h/N: the part of the effects' variance that outcomes before any adoption explain.
+
+        It need not be counted, since the sample holds every unit. With P those periods, h = Σ S[P,P]⁺ S[P,·] A.
+        """
+        if earliest not in self._predictions:
+            before = int(self.panel.last_unaffected[earliest].argmax()) + 1
+            later = self.paths[1][earliest:]
+            slopes = np.linalg.pinv(later[:, :before, :before], SINGULAR, hermitian=True) @ later[:, :before]
+            self._predictions[earliest] = np.hstack(list(slopes)).T, later[:, :before, :before].mean(axis=0)
+        slopes, pooled = self._predictions[earliest]
+        h = a[:, earliest * len(self.panel.times) :] @ slopes
+        return np.asarray(((h @ pooled) * h).sum(axis=1) / self.panel.n_units)
+
+    def estimates(self, weights: Sparse) -> Estimates:
+        """One for each row of weights on the cells. Each one's loading is shrunk to give its refined variance."""
+        (noise, covariance), spec = self._noise, self.panel.spec
+        a, b = (csr_array(weights @ contrast) for contrast in self._contrasts)
+        spread_b = noise.variances(b)
+        beta = np.divide(((b @ covariance) * a).sum(axis=1), spread_b, out=np.zeros(len(spread_b)), where=spread_b > 0)
+        loading = csr_array(a - diags_array(beta) @ b)
+        bound, explained = noise.variances(loading), np.zeros(len(beta))
+        entries, earliest = a.tocoo(), np.full(len(beta), len(self.panel.cohorts))
+        np.minimum.at(earliest, entries.row, entries.col // len(self.panel.times))
+        for cohort in np.unique(earliest[bound > 0]).tolist():
+            explained[earliest == cohort] = self._explained(a[np.flatnonzero(earliest == cohort)], cohort)
+        shrink = np.sqrt(np.divide(np.maximum(bound - explained, 0), bound, out=np.zeros(len(bound)), where=bound > 0))
+        value = loading @ self.paths[0].ravel()
+        return Estimates(value, csr_array(diags_array(shrink) @ loading), noise, spec.level, spec.seed)
+
+
+@dataclass(frozen=True, eq=False)
+class TimingFit(OtherFit):
+    design: Design
+
+    def size_at(self, cohorts: Index) -> None:
+        return None
+
+    def retargeted(self, averages: Averages) -> Averages:
+        estimates = self.design.estimates(averages.weights)
+        estimates.value[np.isnan(averages.estimates.value)] = np.nan
+        return Averages(estimates, averages.weights)
+
+
+METHOD = Method(
+    name="random_timing",
+    title="the estimator for random timing",
+    citations=(
+        "Roth and Sant'Anna (2023). Efficient estimation for staggered rollout designs. Journal of Political Economy "
+        "Microeconomics 1(4).",
+    ),
+    needs=("balanced panel",),
+    honours=("cluster", "unbalanced", "level", "seed", "comparison", "anticipation", "window"),
+    why_not={
+        "inference": "its errors come from the assignment of dates; for few units, `design_based` has an exact test"
+    },
+    views=cell_views("random_timing"),
+    report=cell_chapters("random_timing"),
+    lead=Lead("Random timing", EVENT[1:]),
+    compared=Compared(
+        9,
+        "Random timing",
+        (call("random_timing"), call("aggregate", "simple")),
+        (call("random_timing"), *EVENT[1:]),
+        False,
+    ),
+    place=25,
+)

@@ -1,0 +1,202 @@
+"""Treatments that go on and off, or have levels: de Chaisemartin and D'Haultfœuille (2024). `horizons` has the sums."""
+
+from collections.abc import Iterator
+from typing import Unpack
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from didnb.arrays import Frame, Mask
+from didnb.data import limits
+from didnb.data.build import build_panel
+from didnb.data.cautions import small_samples, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import Compared, Lead, Method, Option
+from didnb.errors import DidError, require_choice, require_flag, require_integer
+from didnb.estimation.assembling import by_cluster, study_of
+from didnb.estimation.menus import study_chapters, study_views
+from didnb.inference.estimates import Estimates
+from didnb.inference.noise import Noise, require_room
+from didnb.methods.switching.horizons import Histories, Horizon, horizon, movers
+from didnb.notes import Note, counted, some
+from didnb.progress import tracked
+from didnb.results.event_study import EventStudy
+from didnb.results.wording import Setting, sample_details
+from didnb.spec import Spec, SpecFields, ends, resolve
+from didnb.spec.calls import call
+
+DIRECTIONS = {"both": (-1, 1), "in": (1,), "out": (-1,)}
+CONTROLS = {"never": "never changes", "not_yet": "has not yet changed", "later": "changes later"}
+
+
+def switching(
+    data: Frame,
+    spec: Spec | None = None,
+    *,
+    effects: int | None = None,
+    placebos: int | None = None,
+    switchers: str = "both",
+    same_switchers: bool = False,
+    normalized: bool = False,
+    **changes: Unpack[SpecFields],
+) -> EventStudy:
+    """The effect of having had a higher treatment since it first changed, against its never having changed.
+
+    Effect ℓ is event time ℓ − 1, and placebo ℓ is event time −1 − ℓ. `effects` and `placebos` count them, in place of
+    the spec's `window`; by default there are as many as the data allow. `switchers` keeps those whose treatment
+    first rises ("in") or falls ("out"). `same_switchers` keeps those that enter every effect. `normalized` divides
+    each estimate by the treatment received since the change. `.overall` is the average total effect of a unit of it.
+    """
+    spec = resolve(spec, changes)
+    require_choice("switchers", switchers, list(DIRECTIONS))
+    same_switchers, normalized = require_flag("same_switchers", same_switchers), require_flag("normalized", normalized)
+    panel = _panel(data, spec)
+    histories, periods = Histories.of(panel), len(panel.times)
+    asked = _lengths(spec, effects, placebos, periods)
+    moves = histories.first_change < periods
+    wanted = moves & np.isin(histories.direction, DIRECTIONS[switchers])
+    peers = {"never": ~moves, "later": moves}.get(spec.comparison, np.ones_like(moves))
+
+    found = _horizons(histories, wanted, peers, asked)
+    if same_switchers and found:
+        wanted = np.logical_and.reduce([one.switchers for length, one in found.items() if length > 0])
+        found = _horizons(histories, wanted, peers, list(found))
+    if not found:
+        raise _nothing_to_compare(panel, switchers, same_switchers)
+    given = [length for length in asked if (effects, placebos)[length < 0] or ends(spec)[length > 0] is not None]
+    notes = [*panel.notes, *METHOD.unused(spec), *small_samples(panel, by_cohort=False)]
+    notes += _on_the_sample(panel, histories, wanted, found, [length for length in given if length not in found])
+    study = _study(panel, spec, notes, found, normalized, switchers)
+    warn_of_changes(study.notes)
+    return study
+
+
+def _panel(data: Frame, spec: Spec) -> Panel:
+    if spec.unit is None:
+        raise DidError(
+            "`switching` follows each unit's treatment, so it needs `unit`. Average the rows of each group and period "
+            "first, and give their number as `weights`.",
+            "unit",
+        )
+    if spec.anticipation:
+        raise DidError("`switching` assumes no `anticipation`. Date the treatment earlier instead.", "anticipation")
+    return build_panel(data, spec.replace(covariates=None), clean=False, doses=True)
+
+
+def _lengths(spec: Spec, effects: int | None, placebos: int | None, periods: int) -> list[int]:
+    """The ℓ of each effect, and minus that of each placebo."""
+    first, last = ends(spec)
+    most = periods - 1 if last is None else int(min(last + 1, periods))
+    most = most if effects is None else min(require_integer("effects", effects, 1, limits.PERIODS), periods)
+    back = most if first is None else int(min(max(-first - 1, 0), periods))
+    back = back if placebos is None else min(require_integer("placebos", placebos, 0, limits.PERIODS), periods)
+    return [*range(-back, 0), *range(int(np.ceil(min(max(first or 0, 0), periods))) + 1, most + 1)]
+
+
+def _horizons(histories: Histories, wanted: Mask, peers: Mask, lengths: list[int]) -> dict[int, Horizon]:
+    """Those that have switchers; or none, if no effect has."""
+    groups = [group for group in movers(histories, wanted, peers) if len(group.peers)]
+    if len(groups) * len(lengths) > limits.SWITCHING_CELLS:
+        raise DidError(
+            f"{len(groups):,} kinds of switcher at {len(lengths):,} horizons are past the limit of "
+            f"{limits.SWITCHING_CELLS:,} cells. Ask for fewer `effects`, or round the treatment.",
+            "treatment",
+        )
+    require_room(len(lengths) * len(wanted))
+    found = {length: horizon(histories, groups, abs(length), length < 0) for length in tracked(lengths, "Horizons")}
+    found = {length: one for length, one in found.items() if one.size}
+    return found if max(found, default=0) > 0 else {}
+
+
+def _nothing_to_compare(panel: Panel, switchers: str, same: bool) -> DidError:
+    spec = panel.spec
+    remedies = ['set `comparison="not_yet"`'] * (spec.comparison != "not_yet")
+    remedies += ['set `switchers="both"`'] * (switchers != "both") + ["ask for fewer `effects`"] * same
+    remedies += ["widen `window`"] * bool(spec.window) + ["round the treatment, if hardly any start at the same level"]
+    return DidError(
+        "No switcher can be compared with a unit that starts at the same level and whose treatment "
+        f"{CONTROLS[spec.comparison]}. You could {', or '.join(remedies)}.",
+        "comparison",
+    )
+
+
+def _on_the_sample(
+    panel: Panel, histories: Histories, wanted: Mask, found: dict[int, Horizon], lacking: list[int]
+) -> Iterator[Note]:
+    used = np.logical_or.reduce([one.switchers for length, one in found.items() if length > 0])
+    for units, what in (
+        (histories.two_sided, "go both above and below their starting level. Their rows from then on are not used."),
+        (wanted & histories.undated, "have no treatment on record just before it changes, so are not switchers."),
+        (wanted & ~used & ~histories.undated, "change, but lack the controls or the periods to enter any effect."),
+    ):
+        if len(at := np.flatnonzero(units)):
+            yield panel.note(f"{panel.listed(at)} {what}", "treatment", at, changes_sample=True)
+    if lacking:
+        times = some([length - 1 for length in lacking])
+        yield Note(f"No switcher can be compared at event time{'s' * (len(lacking) > 1)} {times}.", "window")
+    if not panel.counts_periods:
+        yield Note("Event time counts the periods in the data, however far apart they are.", "time")
+
+
+def _study(
+    panel: Panel, spec: Spec, notes: list[Note], found: dict[int, Horizon], normalized: bool, switchers: str
+) -> EventStudy:
+    lengths, parts = np.array(list(found)), list(found.values())
+    total, size, exposure, dose = np.array([part[:4] for part in parts]).T
+    divisor = exposure if normalized else size
+    if not dose[lengths > 0].sum():
+        raise DidError("No switcher's treatment differs from its start within `window`. Begin it at 0.", "window")
+    influence = by_cluster(panel, np.array([part.influence for part in parts]) / size[:, None])
+    event_time = np.sort(np.append(lengths - 1, -1)).astype(float)
+    place = csr_array(  # among the rows, which also have the reference
+        (np.ones(len(parts)), (np.flatnonzero(event_time != -1), np.arange(len(parts)))), (len(event_time), len(parts))
+    )
+    noise = Noise.of(influence @ influence.T, panel.rounding_floor)
+    estimates = Estimates(place @ (total / divisor), csr_array(place * (size / divisor)), noise, spec.level, spec.seed)
+    count = int(np.logical_or.reduce([part.switchers for length, part in found.items() if length > 0]).sum())
+    controls = f"units of the same starting level whose treatment {CONTROLS[spec.comparison]}"
+    details = [counted(count, "switcher") + f" {switchers}" * (switchers != "both"), f"compared with {controls}"]
+    return study_of(
+        spec,
+        notes,
+        event_time,
+        estimates,
+        reference=-1,
+        overall_weights=place @ (divisor * (lengths > 0)) / dose[lengths > 0].sum(),
+        overall_name="Average total effect of a unit of treatment",
+        trend=place @ (lengths * size / divisor),
+        setting=Setting(
+            "de Chaisemartin and D'Haultfœuille (2024)",
+            (*details, *["normalised"] * normalized, *sample_details(panel, honours=())),
+            f"if switchers would otherwise have moved in parallel with {controls}",
+            onset="the first change",
+        ),
+        base="Each estimate is relative to the last period before the treatment first changes, and is the effect of "
+        + ("one more unit of treatment in one period." if normalized else "a higher treatment since then."),
+        averaged=f"Over the {counted(count, 'switcher')}, for each unit of treatment, with its later effects",
+    )
+
+
+METHOD = Method(
+    name="switching",
+    title="the estimator for switching treatments",
+    citations=(
+        "de Chaisemartin and D'Haultfœuille (2024). Difference-in-differences estimators of intertemporal treatment "
+        "effects. Review of Economics and Statistics.",
+    ),
+    needs=("panel",),
+    honours=("weights", "cluster", "unbalanced", "level", "seed", "comparison", "anticipation", "window"),
+    why_not={"inference": "noise cannot be borrowed between units whose treatments differ, so its errors are analytic"},
+    views=study_views("switching"),
+    report=study_chapters("switching"),
+    lead=Lead(
+        "Switching or graded treatment",
+        options={
+            "switchers": Option("Switchers", choices={"": "All", "in": "Whose treatment rises", "out": "Whose falls"}),
+            "same_switchers": Option("The same switchers in every effect", is_flag=True),
+            "normalized": Option("Effects per unit of treatment", is_flag=True),
+        },
+    ),
+    compared=Compared(6, "Switching", (call("switching"),), (call("switching"),), usual=False),
+    place=20,
+)

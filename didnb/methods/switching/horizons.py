@@ -1,0 +1,122 @@
+"""Compare units whose treatment first changed ℓ periods ago with those of the same starting level whose has not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from didnb.arrays import Index, Mask, Matrix, Vector
+from didnb.data.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Matrices are periods × units, and periods are numbered consecutively."""
+
+    outcome: Matrix
+    weight: Matrix
+    usable: Mask
+    shift: Matrix  # the treatment less its starting level b; a gap repeats the last value
+    start: Vector  # b
+    first_change: Index  # F, which is the number of periods if there is none
+    direction: Vector  # S
+    cluster: Index | None
+    two_sided: Mask  # the units that have been both above and below b, and lose their rows from then on
+    undated: Mask  # those whose treatment is not recorded just before its first change
+
+    @classmethod
+    def of(cls, panel: Panel) -> "Histories":
+        dose = panel.treated[panel.cohort_of].T.astype(float) if panel.dose is None else panel.dose
+        units, known = np.arange(panel.n_units), ~np.isnan(dose)
+        start = dose[known.argmax(axis=0), units]
+        shift = dose - start
+        for period in np.flatnonzero(~known.all(axis=1)):
+            shift[period] = np.where(known[period], shift[period], shift[period - 1] if period else 0)
+        changed = shift != 0
+        first = np.where(changed.any(axis=0), changed.argmax(axis=0), len(dose))
+        both = np.logical_or.accumulate(shift > 0) & np.logical_or.accumulate(shift < 0)
+        return cls(
+            panel.centred().outcome,
+            np.broadcast_to(panel.weight, dose.shape),
+            panel.seen_in(slice(None)) & ~both,
+            shift,
+            start,
+            first,
+            np.sign(shift[np.minimum(first, len(dose) - 1), units]),
+            panel.cluster_of,
+            both[-1],
+            (first < len(dose)) & ~known[first - 1, units],
+        )
+
+    def seen(self, units: Index, *periods: int) -> Index:
+        return units[np.logical_and.reduce([self.usable[period, units] for period in periods])]
+
+    def clusters(self, units: Index) -> int:
+        return len(units) if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster[units])))
+
+
+class Movers(NamedTuple):
+    """Switchers with one starting level, date and direction, and every unit that could be a control for them."""
+
+    first_change: int
+    direction: float
+    units: Index
+    peers: Index  # sorted by their own first change
+
+
+class Horizon(NamedTuple):
+    """Sums over cells. The estimate is `total` over `size`, or over `exposure` if it is normalised."""
+
+    total: float  # Σ a Δ
+    size: float  # the switchers' Σ w
+    exposure: float  # their Σ w Σ_s |D(s) − b|
+    dose: float  # their Σ w |D(t) − b|
+    influence: Vector  # on `total`, for each unit
+    switchers: Mask
+
+
+def movers(histories: Histories, wanted: Mask, peers: Mask) -> Iterator[Movers]:
+    order = np.lexsort([histories.direction, histories.first_change, histories.start])
+    for same_start in _runs(order, histories.start):
+        controls = same_start[peers[same_start]]
+        for same_date in _runs(same_start[wanted[same_start]], histories.first_change):
+            for units in _runs(same_date, histories.direction):
+                yield Movers(int(histories.first_change[units[0]]), histories.direction[units[0]], units, controls)
+
+
+def _runs(units: Index, key: Vector | Index) -> list[Index]:
+    return np.split(units, np.flatnonzero(np.diff(key[units])) + 1) if len(units) else []
+
+
+def horizon(histories: Histories, groups: list[Movers], length: int, placebo: bool = False) -> Horizon:
+    """Δ is Y(t) − Y(F − 1) with t = F − 1 + `length`, or for a placebo Y(F − 1 − `length`) − Y(F − 1)."""
+    periods, count = histories.outcome.shape
+    sums, influence, used = np.zeros(4), np.zeros(count), np.zeros(count, dtype=bool)
+    for first, direction, own, peers in groups:
+        base, now = first - 1, first - 1 + length
+        end = base - length if placebo else now
+        if now >= periods or end < 0:
+            continue
+        unchanged = peers[np.searchsorted(histories.first_change[peers], now, side="right") :]
+        switchers, controls = (histories.seen(units, base, now, end) for units in (own, unchanged))
+        if not (len(switchers) and len(controls)):
+            continue
+        units, n = np.concatenate([switchers, controls]), len(switchers)
+        change, weight = histories.outcome[end, units] - histories.outcome[base, units], histories.weight[now, units]
+        a = direction * np.concatenate([weight[:n], -weight[n:] * weight[:n].sum() / weight[n:].sum()])
+        doses = np.abs(histories.shift[first : now + 1, switchers])
+        sums += a @ change, weight[:n].sum(), doses.sum(axis=0) @ weight[:n], doses[-1] @ weight[:n]
+        alike = _runs(np.argsort(doses[0], kind="stable"), doses[0])  # switchers with the same D(F)
+        for part in (*alike, np.arange(n, len(units))):
+            influence[units[part]] += a[part] * _residuals(histories, units, change, weight, part)
+        used[switchers] = True
+    return Horizon(sums[0], sums[1], sums[2], sums[3], influence, used)
+
+
+def _residuals(histories: Histories, units: Index, change: Vector, weight: Vector, part: Index) -> Vector:
+    """√(n/(n − 1)) (Δ − μ), from the part's own n clusters or, if it has one, from the whole cell's."""
+    for among in (part, np.arange(len(units))):
+        if (n := histories.clusters(units[among])) > 1:
+            return np.asarray(np.sqrt(n / (n - 1)) * (change[part] - np.average(change[among], weights=weight[among])))
+    return change[part]

@@ -1,0 +1,108 @@
+"""Replicates of each cohort's estimate, by the jackknife or under placebo laws. They are cohorts × replicates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from didnb.arrays import Array, Index, Matrix, Vector
+from didnb.data.panel import Panel
+from didnb.estimation.assembling import by_cluster
+from didnb.inference.linear import independent
+from didnb.inference.noise import require_room
+from didnb.methods.synthetic_did.weights import Penalties, Weights
+from didnb.progress import tracked
+
+
+class Block(NamedTuple):
+    """One cohort against the never-treated."""
+
+    cohort: int
+    size: int
+    after: slice
+    zeta: Penalties
+    weights: Weights
+    cells: int  # its treated unit-periods
+
+
+class Slopes(NamedTuple):
+    """β from the never-treated, with unit and period effects. `series` is periods × (outcome, covariates) × units."""
+
+    series: Array
+    kept: Index  # the covariates that those effects do not absorb
+    beta: Vector
+
+    @classmethod
+    def fit(cls, panel: Panel, covariates: Array) -> "Slopes":
+        controls = panel.members(len(panel.cohorts) - 1)
+        series = np.concatenate([panel.centred().outcome[:, None], covariates], axis=1)
+        series = series - series.mean(axis=0)
+        gram = _gram(series[..., controls] - series[..., controls].mean(axis=2, keepdims=True))
+        raw = covariates[..., controls]
+        scale = ((raw - raw.mean(axis=(0, 2), keepdims=True)) ** 2).sum(axis=(0, 2)) + 1e-14 * (raw**2).sum(axis=(0, 2))
+        kept = independent(gram[1:, 1:], scale)[0]
+        beta = np.linalg.solve(gram[np.ix_(kept + 1, kept + 1)], gram[kept + 1, 0])
+        return cls(series[:, [0, *(kept + 1)]], kept, beta)
+
+    def without_each(self, panel: Panel) -> Matrix:
+        """Clusters × covariates. With z a control's series, the moments are Σ z'z − (Σz)'(Σz)/n over those left."""
+        z, is_control = self.series.copy(), panel.cohort_of == len(panel.cohorts) - 1
+        z -= z[..., is_control].mean(axis=2, keepdims=True)
+        z *= is_control
+        periods, width, units = z.shape
+        require_room(width**2 * units)
+        squares = by_cluster(panel, np.einsum("tau,tbu->abu", z, z).reshape(-1, units)).reshape(width, width, -1)
+        sums = by_cluster(panel, z.reshape(-1, units)).reshape(periods, width, -1)  # the rest add up to minus this
+        left = is_control.sum() - by_cluster(panel, is_control[None].astype(float))[0]
+        gram = (_gram(z)[..., None] - squares - np.einsum("tac,tbc->abc", sums, sums) / left).transpose(2, 0, 1)
+        spread = np.sqrt(np.diag(_gram(z))[1:])
+        inverse = np.linalg.pinv(gram[:, 1:, 1:] / np.outer(spread, spread), 1e-10, hermitian=True)
+        return np.asarray((inverse @ (gram[:, 1:, :1] / spread[:, None]))[..., 0] / spread)
+
+
+def _gram(series: Array) -> Matrix:
+    return np.asarray(np.tensordot(series, series, axes=([0, 2], [0, 2])))
+
+
+def jackknife(panel: Panel, blocks: Sequence[Block], slopes: Slopes) -> tuple[Matrix, Matrix] | None:
+    """Each estimate, and its count of treated unit-periods, with each cluster deleted; or None if one is then lost.
+
+    The weights are kept. An estimate is then linear in the outcome, so it is τ(y) − β'τ(x), whatever β becomes.
+    """
+    estimates, cells = [], []
+    for block in blocks:
+        changes, means = block.weights.change(slopes.series, block.after), []
+        for units, share in (
+            (panel.members(block.cohort), 1 / block.size),
+            (panel.members(len(panel.cohorts) - 1), block.weights.units),
+        ):
+            weight = np.zeros(panel.n_units)
+            weight[units] = share
+            own = by_cluster(panel, np.vstack([weight, weight * changes]))
+            left = own.sum(axis=1, keepdims=True) - own
+            if left[0].min() < 1e-9:
+                return None
+            means.append(left[1:] / left[0])
+            cells += [block.cells * left[0]] * (len(means) == 1)
+        estimates.append(means[0] - means[1])
+    found = np.array(estimates)  # cohorts × series × clusters
+    if len(slopes.kept):
+        found[:, 0] -= np.einsum("gkc,ck->gc", found[:, 1:], slopes.without_each(panel))
+    return found[:, 0], np.array(cells)
+
+
+def placebos(controls: Matrix, blocks: Sequence[Block], draws: int, seed: int) -> Matrix | None:
+    """Controls take the treated units' places: each in turn if there is one, and otherwise drawn at random."""
+    count, edges = controls.shape[1], np.cumsum([0, *(block.size for block in blocks)])
+    if count < edges[-1] + 2:
+        return None
+    rng, exact = np.random.default_rng(seed), edges[-1] == 1 and count <= draws
+    found = np.empty((len(blocks), count if exact else draws))
+    for draw in tracked(range(found.shape[1]), "Placebo laws"):
+        chosen = np.array([draw]) if exact else rng.choice(count, edges[-1], replace=False)
+        others = np.delete(controls, chosen, axis=1)
+        for at, block in enumerate(blocks):
+            path = controls[:, chosen[edges[at] : edges[at + 1]]].mean(axis=1)
+            weights = Weights.fit(path, others, len(block.weights.periods), block.after, block.zeta)
+            found[at, draw] = weights.change(path - others @ weights.units, block.after)
+    return found

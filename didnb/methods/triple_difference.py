@@ -1,0 +1,210 @@
+"""Triple differences: Ortiz-Villavicencio and Sant'Anna (2025).
+
+With θ(C) the two-group estimate of `att_gt` for cohort g's eligible units against the units C,
+
+    ATT(g,t) = θ(g, ineligible) + θ(never, eligible) − θ(never, ineligible).
+
+Each θ reweights C to the covariates of the treated units themselves. A difference of two difference-in-differences
+would not: its second is for the covariates of the ineligible.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Unpack
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from didnb.arrays import Array, Frame, Index, Matrix
+from didnb.data.build import build_panel
+from didnb.data.cautions import collinear, require_balanced, small_samples, unused, varying_inputs, warn_of_changes
+from didnb.data.panel import Panel
+from didnb.declaration import PANEL_FIELDS, Lead, Method, Option
+from didnb.errors import DidError
+from didnb.estimation.group_time.adjusted import batches_of, explain_failure
+from didnb.estimation.group_time.cells import Cells, plan_cells
+from didnb.estimation.group_time.comparison import Comparison
+from didnb.estimation.group_time.engine import Fit, OtherFit, choices_not_used, finished
+from didnb.estimation.group_time.overlap import Overlap
+from didnb.estimation.group_time.result import GroupTime
+from didnb.estimation.group_time.samples import Block, CellBatch, Sample, covariate_basis
+from didnb.estimation.group_time.solution import NotIdentified, Solution
+from didnb.estimation.menus import cell_chapters, cell_views
+from didnb.inference.clusters import Units, cluster_sums
+from didnb.inference.noise import require_room
+from didnb.notes import show, some
+from didnb.progress import tracked
+from didnb.results.wording import Setting, comparison_group, sample_details
+from didnb.spec import FIELDS, Spec, SpecFields, resolve
+from didnb.spec.calls import EVENT
+
+
+class Term(NamedTuple):
+    """One θ of some cells. Groups are numbered 2 × cohort + eligible."""
+
+    batch: CellBatch
+    treated: int
+    control: int
+    sign: float
+    comparison: Comparison
+
+
+@dataclass(frozen=True, eq=False)
+class TripleFit(OtherFit):
+    """Its `panel` has the eligible units alone, since averages are over them."""
+
+    everyone: Panel
+
+    def with_universal_base(self) -> Fit:
+        panel = replace(self.everyone, spec=self.everyone.spec.replace(base_period="universal"))
+        return _fit(panel, self.asked.replace(base_period="universal"), self.words)
+
+
+def triple_difference(
+    data: Frame, spec: Spec | None = None, *, eligible: str | None = None, **changes: Unpack[SpecFields]
+) -> GroupTime:
+    """The effect on the `eligible` units of each cohort in each period, where a policy reaches only some.
+
+    `eligible` is a 0/1 column or a condition. `cohort` dates the policy where a unit is, whether or not it is eligible.
+    Trends may differ between places, and between eligible and ineligible units, as long as the gap between those two
+    would have moved alike everywhere.
+    """
+    spec = resolve(spec, changes)
+    if not isinstance(eligible, str) or not eligible.strip():
+        raise DidError("Name the column that says which units the policy applies to, as `eligible`.", "eligible")
+    panel = _panel(data, spec, eligible)
+    fit = _fit(panel, spec, _setting(panel, eligible))
+    warn_of_changes(fit.notes)
+    return GroupTime(fit, spec=spec, notes=fit.notes)
+
+
+def _panel(data: Frame, spec: Spec, eligible: str) -> Panel:
+    honoured = spec.replace(
+        comparison="never" if spec.comparison == "not_yet" else spec.comparison,
+        inference="analytic" if spec.inference == "small_sample" else spec.inference,
+    )
+    try:
+        panel = build_panel(data, honoured, mark=("eligible", eligible))
+    except DidError as error:
+        if "repeats within" in str(error):
+            hint = f"If each `{spec.unit}` has a row for each group, make a `unit` column that joins the two."
+            raise DidError(f"{error} {hint}", error.field) from None
+        raise
+    require_balanced(panel, "Triple differences work", "`subgroups` compares the two groups' effects in any sample.")
+    sizes = np.bincount(_groups(panel), minlength=2 * len(panel.cohorts)).reshape(-1, 2)
+    if len(lacking := np.flatnonzero((sizes == 0).any(axis=1))):
+        names = some([show(panel.cohort_labels[cohort]) for cohort in lacking])
+        raise DidError(
+            f"Each cohort needs units on both sides of `{eligible}`, and these do not have them: {names}. "
+            f"`{spec.cohort or spec.treatment}` must date the policy for the ineligible units too. If it does, leave "
+            "those cohorts out with `where`.",
+            "eligible",
+        )
+    return panel
+
+
+def _groups(panel: Panel) -> Index:
+    assert panel.marked is not None
+    return np.asarray(2 * panel.cohort_of + panel.marked)
+
+
+def _fit(panel: Panel, spec: Spec, setting: Setting) -> TripleFit:
+    group, cells = _groups(panel), plan_cells(panel)
+    order = np.argsort(group, kind="stable")
+    split = replace(
+        panel.take(order),
+        cohort_of=group[order],
+        cohorts=panel.cohorts.repeat(2),
+        cohort_labels=tuple(label for label in panel.cohort_labels for _ in range(2)),
+    )
+    notes = [*panel.notes, *METHOD.unused(spec), *choices_not_used(panel)]
+    notes += [
+        *small_samples(split),
+        *varying_inputs(panel, "Each cell takes its value from the earlier of its periods."),
+    ]
+    notes += unused(spec, ["comparison"] * (spec.comparison == "not_yet"), "pooling later cohorts would bias it")
+    fit = finished(panel, cells, _solve(split.centred(), cells), notes, panel)
+    treated = panel.take(np.flatnonzero(group % 2))
+    return TripleFit(treated, cells, fit.estimates, fit.reasons, fit.notes, spec, setting, panel)
+
+
+def _solve(split: Panel, cells: Cells) -> Solution:
+    """The basic quantities are each cohort's eligible weight, then the cells."""
+    require_room(len(cells) * min(len(cells), split.n_clusters))
+    basis, cohorts = covariate_basis(split), len(split.cohorts) // 2
+    everyone, overlap = Block.of(split, basis.x), Overlap(split)
+    value, terms, reasons = np.zeros(len(cells)), [], dict[int, str]()
+    for batch in tracked(batches_of(split, cells), "Fitting cells"):
+        own, never = 2 * batch.cohort, 2 * (cohorts - 1)
+        treated, found = [_sample(everyone, batch, own + 1)], []
+        try:
+            for control, sign in ((own, 1.0), (never + 1, 1.0), (never, -1.0)):
+                controls = [_sample(everyone, batch, control)]
+                found.append(Term(batch, own + 1, control, sign, Comparison.fit(treated, controls, split.spec)))
+                overlap.inspect(found[-1].comparison, treated, controls)
+        except NotIdentified as failure:
+            reasons |= dict.fromkeys(batch.cells.tolist(), explain_failure(failure, basis))
+            continue
+        value[batch.cells] = sum(term.sign * term.comparison.value for term in found)
+        terms += found
+    live, size = np.flatnonzero(~cells.is_reference), cohorts + len(cells)
+    influence = partial(_influence, split, basis.x, terms)
+    return Solution(
+        value,
+        csr_array((np.ones(len(live)), (live, cohorts + live)), shape=(len(cells), size)),
+        np.arange(size) >= cohorts,
+        cluster_sums(influence, split.cohort_of, split.cluster_of, width=len(cells), least=1024),
+        lambda: iter(()),  # only small-sample inference needs the rows' weights
+        reasons,
+        [*collinear(basis.dropped, "the intercept and the covariates before it"), *overlap.notes()],
+    )
+
+
+def _sample(block: Block, batch: CellBatch, group: int) -> Sample:
+    return block.waves(batch._replace(cohort=group), treated=True)[0]
+
+
+def _influence(split: Panel, x: Array, terms: Sequence[Term], units: Units) -> Iterator[tuple[Units, Index, Matrix]]:
+    block, group, cohorts = Block.of(split, x, units), split.cohort_of[units], len(split.cohorts) // 2
+    present = set(np.unique(group).tolist())
+    reached = [term for term in terms if {term.treated, term.control} & present]
+    quantities = np.unique(np.concatenate([np.arange(cohorts), *(cohorts + term.batch.cells for term in reached)]))
+    influence = np.zeros((len(quantities), len(group)))
+    influence[:cohorts] = (group == 2 * np.arange(cohorts)[:, None] + 1) * split.unit_weight[units]
+    for term in reached:
+        rows = np.searchsorted(quantities, cohorts + term.batch.cells)
+        for side in {term.treated, term.control} & present:
+            sample = _sample(block, term.batch, side)
+            influence[rows, sample.at] += term.sign * term.comparison.influence(sample, side == term.treated, 0)
+    yield units, quantities, influence
+
+
+def _setting(panel: Panel, eligible: str) -> Setting:
+    spec, compared = panel.spec, comparison_group(panel, not_yet=False)
+    adjusted = [FIELDS["estimator"].choices[spec.estimator].lower()] * bool(spec.covariates)
+    return Setting(
+        "Ortiz-Villavicencio and Sant'Anna (2025)",
+        (f"eligible by {eligible}", f"compared with {compared}", *adjusted, *sample_details(panel, ("bootstrap",))),
+        f"if the gap between eligible and ineligible units would otherwise have moved as it did among the {compared}"
+        + " that have the same covariates" * bool(spec.covariates),
+        counts_periods=panel.counts_periods,
+    )
+
+
+METHOD = Method(
+    name="triple_difference",
+    title="the triple difference",
+    citations=(
+        "Ortiz-Villavicencio and Sant'Anna (2025). Better understanding triple differences estimators. "
+        "arXiv:2505.09942.",
+    ),
+    needs=("balanced panel",),
+    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window", "base_period", "estimator", "link", "trim"),
+    inference=("analytic", "bootstrap"),
+    why_not={"inference": "borrowing noise is not worked out for triple differences, so the errors are analytic"},
+    views=cell_views("triple_difference"),
+    report=cell_chapters("triple_difference"),
+    lead=Lead("Triple difference", EVENT[1:], {"eligible": Option("Eligible units", is_grouping=True)}),
+    place=22,
+)
