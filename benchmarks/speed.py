@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.tables import markdown
 from benchmarks.workloads import WORKLOADS
 
-TIME_LIMIT = 240  # seconds for one tool on one workload
+TIME_LIMIT = 400  # seconds for one tool on one workload
 
 
 def measure(python: str, tool: str, name: str) -> dict | str:

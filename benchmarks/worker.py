@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks import other_designs
 from benchmarks.workloads import WORKLOADS, Workload
 
 BOUNDS = {"magnitudes": [0.5, 1, 1.5, 2], "smoothness": [0, 0.01, 0.02, 0.03]}
@@ -23,6 +24,8 @@ PATIENCE = 8  # seconds of repeats, after the first run
 def didnb(data: pd.DataFrame, work: Workload) -> list[float]:
     import didnb as did
 
+    if work.task in other_designs.TASKS:
+        return other_designs.didnb(work.task, data)
     if work.task in BOUNDS:
         study = did.EventStudy.from_estimates(data.event_time, data.estimate, data.covariance.tolist())
         restriction = "smoothness" if work.task == "smoothness" else "relative_magnitudes"
@@ -47,6 +50,8 @@ def didnb(data: pd.DataFrame, work: Workload) -> list[float]:
 def diff_diff(data: pd.DataFrame, work: Workload) -> list[float]:
     from diff_diff import CallawaySantAnna
 
+    if work.task in other_designs.TASKS:
+        return other_designs.diff_diff(work.task, data)
     estimator = CallawaySantAnna(
         control_group="not_yet_treated" if work.not_yet else "never_treated",
         base_period="varying",

@@ -64,6 +64,27 @@ def states() -> pd.DataFrame:
     return data.assign(id=data.g * 1000 + data.id % 5)
 
 
+def on_and_off() -> pd.DataFrame:
+    """A third of the adopters stop after three periods."""
+    data = panel(20_000)
+    return data.assign(d=((data.g > 0) & (data.t >= data.g) & ((data.id % 3 > 0) | (data.t < data.g + 3))).astype(int))
+
+
+def one_cohort() -> pd.DataFrame:
+    data = panel(500, periods=40)
+    return data.assign(ever=(data.id <= 50).astype(int), g=31 * (data.id <= 50))
+
+
+def half_eligible() -> pd.DataFrame:
+    data = panel(20_000)
+    return data.assign(eligible=data.id % 2)
+
+
+def counts() -> pd.DataFrame:
+    data = panel(20_000)
+    return data.assign(y=np.random.default_rng(0).poisson(np.exp(data.y / 4)))
+
+
 def published(name: str) -> pd.DataFrame:
     """Raises FileNotFoundError unless the file is in the folder that DIDNB_DATA names."""
     return pd.read_csv(Path(os.environ.get("DIDNB_DATA", "")) / name)
@@ -119,4 +140,14 @@ WORKLOADS = {
         "Sensitivity, relative magnitudes, 4 bounds", medicaid, 2, task="magnitudes", peers=("moderndid",)
     ),
     "smoothness": Workload("Sensitivity, smoothness, 4 bounds", medicaid, 2, task="smoothness", peers=("moderndid",)),
+}
+WORKLOADS |= {
+    task: Workload(title, data, 3, task=task, peers=("diff-diff",))
+    for task, title, data in (
+        ("switching", "`switching`, 20,000 units, 5 effects and 5 placebos", on_and_off),
+        ("synthetic_did", "`synthetic_did`, 500 units over 40 periods, jackknife", one_cohort),
+        ("triple_difference", "`triple_difference`, 20,000 units, 2 covariates", half_eligible),
+        ("poisson", "`poisson`, 20,000 units", counts),
+        ("stacked", "`stacked`, 20,000 units, event times −4 to 4", MEDIUM),
+    )
 }

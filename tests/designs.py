@@ -10,7 +10,8 @@ import didnb as did
 
 REFERENCE = Path(__file__).parent / "reference"
 SPEC = did.Spec(outcome="y", unit="id", time="t", cohort="g")
-REQUIRED = {"subgroups": {"by": "w > 1.2"}}  # the arguments that a method cannot do without
+# The arguments that a method cannot do without.
+REQUIRED = {"subgroups": {"by": "w > 1.2"}, "triple_difference": {"eligible": "w > 1.2"}}
 
 
 def reference_data(name="panel"):

@@ -12,6 +12,7 @@ import pytest
 import didnb as did
 import didnb.methods
 from didnb.analysis.catalogue import methods
+from didnb.analysis.choice import Choice
 from didnb.analysis.recipes import Runner
 from didnb.declaration import DESIGN_FIELDS
 from didnb.results.result import Result, page_of
@@ -19,7 +20,9 @@ from didnb.spec import FIELDS
 from tests.designs import REQUIRED, SPEC, random_panel
 from tests.forms.helpers import view
 
-DATA = random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5))
+DATA = (
+    random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5), y=lambda data: data.y + 10)
+)
 START = SPEC.replace(covariates="x + xt")
 OTHER = {
     "covariates": "gappy",
@@ -65,11 +68,12 @@ def assert_contract(name):
     assert what_is_shown(run(name, DATA.sample(frac=1, random_state=0), START))[1:] == what_is_shown(result)[1:]
 
     for key, declared in method.views.items():
-        recipe = method.recipe(key, **dict.fromkeys(declared.options) | REQUIRED.get(name, {}))
+        recipe = method.recipe(key, **dict.fromkeys(declared.options) | ({} if method.lead else REQUIRED.get(name, {})))
+        recipe = Choice.of(name, REQUIRED.get(name)).applied(recipe) if method.lead else recipe
         assert isinstance(Runner(DATA).run(START, recipe), Result)
 
-    for need, lacking in (("balanced panel", {"unit": None}), ("covariates", {"covariates": None})):
-        if need in method.needs:
+    for needs, lacking in (({"panel", "balanced panel"}, {"unit": None}), ({"covariates"}, {"covariates": None})):
+        if needs & set(method.needs):
             with pytest.raises(did.DidError):
                 run(name, DATA, START.replace(**lacking))
         else:

@@ -65,7 +65,9 @@ def test_rescaling_covariates_and_weights_changes_nothing(seed, choices, power, 
 METHODS = [name for name, (method, _) in methods().items() if "event study" not in method.needs]
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if methods()[name].method.estimates_effect])
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS if methods()[name].method.estimates_effect and name != "poisson"]
+)
 @settings(max_examples=10)
 @given(SEEDS, CHOICES, st.sampled_from([(1e12, 0), (1e-12, 0), (1, 1e12), (1, -3e6), (1e6, 1e15)]))
 def test_the_outcomes_units_and_origin_change_nothing_else(method, seed, choices, change):

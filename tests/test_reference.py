@@ -1,4 +1,4 @@
-"""Hold didnb to values from R's did, fixest, bacondecomp, didimputation and HonestDiD: see docs/validation.md."""
+"""Hold didnb to values from the authors' R packages: see docs/validation.md."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 import didnb as did
 from tests.designs import REFERENCE
 
-CASES = json.loads((REFERENCE / "cases.json").read_text())
+CASES = [case for name in ("cases", "designs") for case in json.loads((REFERENCE / f"{name}.json").read_text())]
 NUMBERS = ("estimate", "std_error", "weight", "conf_low", "conf_high")
 
 

@@ -76,9 +76,9 @@ def _small_cohorts(panel: Panel, clusters: Index, noun: str) -> Note | None:
 
 
 def _cohorts(panel: Panel, cohorts: Index) -> str:
-    names = [show(panel.cohort_labels[g]) for g in cohorts if np.isfinite(panel.cohorts[g])]
+    names = list(dict.fromkeys(show(panel.cohort_labels[g]) for g in cohorts if np.isfinite(panel.cohorts[g])))
     parts = [f"cohort{'s' * (len(names) > 1)} {some(names)}"] if names else []
-    return " and ".join(parts + ["the comparison group"] * (len(names) < len(cohorts)))
+    return " and ".join(parts + ["the comparison group"] * bool(np.isinf(panel.cohorts[cohorts]).any()))
 
 
 def varying_inputs(panel: Panel, used: str) -> Iterator[Note]:

@@ -7,6 +7,7 @@ in each cohort's last untreated period, and is zero on average. With ⟨P,Q⟩ =
 A and B are sparse, targets × (cohorts · periods).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Unpack
@@ -28,8 +29,9 @@ from didnb.estimation.group_time.result import GroupTime
 from didnb.estimation.menus import cell_chapters, cell_views
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise, Part
+from didnb.notes import Note, counted
 from didnb.results.cell_weights import Averages
-from didnb.results.wording import Setting, comparison_group, no_variation, sample_details
+from didnb.results.wording import Setting, comparison_group, sample_details
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import EVENT, call
 
@@ -64,7 +66,7 @@ def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
         *panel.notes,
         *METHOD.unused(spec),
         *small_samples(panel),
-        *no_variation(estimates, cells.is_reference, "cell"),
+        *_without_variance(estimates, cells),
     )
     warn_of_changes(notes)
     setting = Setting(
@@ -74,6 +76,12 @@ def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
         counts_periods=panel.counts_periods,
     )
     return GroupTime(TimingFit(panel, cells, estimates, {}, notes, spec, setting, design), spec=spec, notes=notes)
+
+
+def _without_variance(estimates: Estimates, cells: Cells) -> Iterator[Note]:
+    if count := int((np.isnan(estimates.std_error) & ~cells.is_reference).sum()):
+        why = "the estimated variance is not positive, as happens in small cohorts"
+        yield Note(f"No standard error for {counted(count, 'cell')}: {why}.", None, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,10 @@ def test_every_method_can_be_reached():
 
 @pytest.mark.parametrize("name", menu("Results", "Checks"))
 def test_the_code_gives_what_is_on_screen(name):
-    bench = did.workbench(DATA, SPEC.replace(covariates="xt"))
+    data, method = DATA.assign(y=DATA.y + 10), menu("Results", "Checks")[name].method
+    bench = did.workbench(data, SPEC.replace(covariates="xt"))
+    bench._steps.method.menu.value = method.name if method.lead else "att_gt"
+    bench._steps.method.controls["eligible"].value = "part"
     typed = {
         "min_event": "−3",
         "cohorts": "4, 5",
@@ -75,7 +78,7 @@ def test_the_code_gives_what_is_on_screen(name):
         **{option: text for option, text in typed.items() if option in menu("Results", "Checks")[name].options},
     )
     assert viewer.message.value == "" and bench._top.copy.text == bench.code
-    pd.testing.assert_frame_equal(last_value(bench.code, data=DATA).table, bench.result.table)
+    pd.testing.assert_frame_equal(last_value(bench.code, data=data).table, bench.result.table)
 
 
 def test_only_the_headline_and_the_visible_view_are_computed_and_only_once(monkeypatch):

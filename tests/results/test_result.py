@@ -30,6 +30,10 @@ RESULTS = {
     "composition": lambda *args: did.att_gt(*args).aggregate("event").composition(0, 1),
     **{name: run for name, (method, run) in methods().items() if "event study" not in method.needs},
     "subgroups": lambda *args: did.subgroups(*args, by="x > 0"),
+    "triple_difference": lambda *args: did.triple_difference(*args, eligible="state > 5"),
+    "poisson in percent": lambda *args: did.poisson(*args).in_percent(),
+    "weights on doses": lambda data, spec: did.twfe_weights(data.eval("d = d * t"), spec, cohort=None, treatment="d"),
+    "doses described": lambda data, spec: did.describe(data.eval("d = d * t"), spec, cohort=None, treatment="d"),
     "dynamic twfe": lambda *args: did.twfe(*args, dynamic=True),
     "bacon comparison": lambda *args: did.bacon(*args, covariates=None).comparison(4, 3),
     "between comparison": lambda *args: did.bacon(*args).comparison(4, 3),
@@ -41,7 +45,7 @@ RESULTS = {
 def make(name):
     data = random_panel(units=60)
     data = (
-        data.assign(id=HOSTILE[0] + data.id.astype(str))
+        data.assign(id=HOSTILE[0] + data.id.astype(str), y=data.y + 10)
         .iloc[1:]
         .rename(columns=dict(zip(["xt", "y", "id", "w"], HOSTILE, strict=True)))
     )

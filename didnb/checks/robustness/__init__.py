@@ -67,6 +67,7 @@ METHOD = Method(
     name="robustness",
     title="the robustness checks",
     honours=att_gt.METHOD.honours,
+    beside_the_point=("base_period",),  # no effect depends on it
     inference=att_gt.METHOD.inference,
     views={"robustness": View("Robustness", finding=finding_of)},
     report=(Chapter("Checks", (call("robustness"),), lambda spec, rows: rows <= REPORTED_ROWS),),

@@ -123,6 +123,7 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> TWFE:
         TWFE_NAME,
         sample_details(panel, adjusted=model.adjusts(regression)),
         "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
+        onset="adoption" if panel.dose is None else "treatment",
     )
     averaged = "With the regression's own weights, which can be negative"
     averaged += f", and for each unit of `{spec.treatment}`" * (panel.dose is not None)

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import didnb as did
+from tests.designs import SPEC, least_squares, random_panel, reference_data
+
+DOSES = did.Spec(outcome="y", unit="unit", time="time", treatment="d", comparison="not_yet")
+LEVELS = reference_data("switch_levels")
+
+
+@pytest.mark.parametrize("comparison", ["never", "not_yet"])
+def test_where_treatment_stays_on_the_effects_are_those_of_att_gt(comparison):
+    data, spec = random_panel(), SPEC.replace(comparison=comparison, weights="w")
+    ours, fit = did.switching(data, spec), did.att_gt(data, spec)
+    expected = fit.aggregate("event", min_event=0).table.estimate
+    assert ours.table.query("event_time >= 0").estimate.tolist() == pytest.approx(expected.tolist())
+    assert ours.overall.estimate == pytest.approx(fit.aggregate("simple").overall.estimate)
+
+
+def test_a_window_counts_effects_and_placebos_and_what_cannot_be_had_is_noted():
+    by_window = did.switching(LEVELS, DOSES, window=(-3, 2))
+    pd.testing.assert_frame_equal(by_window.table, did.switching(LEVELS, DOSES, effects=3, placebos=2).table)
+    assert any("No switcher can be compared at" in note.text for note in did.switching(LEVELS, DOSES, effects=9).notes)
+
+
+def test_normalising_changes_the_rows_and_not_the_total_effect():
+    plain, normalised = (did.switching(LEVELS, DOSES, normalized=flag) for flag in (False, True))
+    assert normalised.overall.std_error == pytest.approx(plain.overall.std_error)
+    assert normalised.table.estimate.iloc[-1] < plain.table.estimate.iloc[-1] / 2
+
+
+def test_a_change_that_follows_a_gap_in_the_record_has_no_date():
+    paths = {"a": [0, 1, 1], "b": [0, np.nan, 1], "c": [0, 0, 0], "e": [0, 0, 0], "f": [1, 0, 1]}
+    data = pd.DataFrame(
+        [(unit, t, d) for unit, path in paths.items() for t, d in enumerate(path)], columns=["unit", "time", "d"]
+    )
+    result = did.switching(data.assign(y=data.time + data.d * (2 + 50 * (data.unit == "b"))), DOSES, unbalanced="pairs")
+    assert result.overall.estimate == pytest.approx(2)
+    assert any(note.units == ("b",) and "no treatment on record" in note.text for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (LEVELS.assign(d=LEVELS.d + LEVELS.unit / 1000), {}, "round the treatment"),
+        (LEVELS.assign(d=LEVELS.unit % 3), {}, "give it as `cohort`"),
+        (LEVELS, {"effects": 0}, "whole number"),
+        (LEVELS, {"normalized": "yes"}, "True or False"),
+        (LEVELS, {"switchers": "up"}, "one of"),
+    ],
+)
+def test_bad_input_is_refused(data, options, words):
+    with pytest.raises(did.DidError, match=words):
+        did.switching(data, DOSES, **options)
+
+
+def test_twfe_and_its_weights_take_a_dose():
+    data = LEVELS.rename(columns={"unit": "id", "time": "t"}).sample(frac=0.9, random_state=0)
+    data = data.assign(effect=np.random.default_rng(0).normal(size=len(data)))
+    spec = SPEC.replace(cohort=None, treatment="d", weights="w", unbalanced="pool")
+    assert did.twfe(data, spec).overall.estimate == pytest.approx(least_squares(data, data[["d"]], "w")[0])
+    result = did.twfe_weights(data.eval("y = id + t + d * effect"), spec)
+    cells = result.table.merge(data, left_on=["unit", "time"], right_on=["id", "t"])
+    assert cells.weight @ cells.effect == pytest.approx(result.overall.estimate) and result.negative_count > 0
+
+
+def test_describe_and_compare_take_a_dose():
+    description = did.describe(LEVELS, DOSES)
+    changes = (LEVELS.groupby("unit").d.nunique() > 1).sum()
+    assert f"{changes} see `d` change" in description.explain()
+    assert description.plot().axes[0].images[0].get_array().max() == LEVELS.d.max()
+    assert did.compare(LEVELS, DOSES).table.dropna(subset="estimate").method.tolist() == ["TWFE", "Switching"]
