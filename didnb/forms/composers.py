@@ -59,7 +59,7 @@ class Composer(widgets.VBox):  # type: ignore[misc]
 class Outcome(Composer):
     def __init__(self, label: str) -> None:
         self.column, self.divisor = styled(dropdown(label), "wide"), dropdown("Divided by")
-        self.scale = dropdown("Scale", list(SCALES))
+        self.scale, self._typed = dropdown("Scale", list(SCALES)), False
         super().__init__("As an expression", pairs(self.column, self.divisor, self.scale))
         self.hush.observe(self._compose, self.column, self.divisor, self.scale)
 
@@ -91,8 +91,9 @@ class Outcome(Composer):
         set_options(self.divisor, named(offered), divisor)
         self.scale.value = scale or next(iter(SCALES))
         self.divisor.disabled = self.scale.disabled = column is None
-        if typed:
-            self.show_text()
+        if typed != self._typed:  # the menus cannot say it, or can again
+            self._typed = typed
+            self.show_text(typed)
 
 
 class Covariates(Composer):

@@ -97,7 +97,7 @@ class MethodPicker:
             text = f"Recommended: {leads()[one.method].label}. {one.why}"
             if one.method == self.name and not one.outcome:
                 self._agreed.value = message(text)
-            else:
+            elif one.method != USUAL.name:  # the user may know what the data cannot show
                 self._offer.ask(text, {"Use it": one})
 
     def _accept(self, recommended: Recommendation) -> None:

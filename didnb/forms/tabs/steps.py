@@ -177,8 +177,8 @@ class Steps(widgets.VBox):  # type: ignore[misc]
             viewer.follow(name)
         self.export.figure.follow(name)
         honours, values = methods()[name].method.honours, self.fields.values()
-        for field in ASSUMPTIONS:
-            visible(self.fields.fields[field], field in honours or values[field] != DEFAULTS[field])
+        for field in (*ASSUMPTIONS, "window"):
+            visible(self.fields.fields[field], field in honours or values[field] not in (DEFAULTS[field], (None, None)))
 
     def is_slow(self) -> bool:
         """Whether the step in view should wait for the Run button."""

@@ -125,12 +125,18 @@ def _on_the_sample(
 ) -> Iterator[Note]:
     used = np.logical_or.reduce([one.switchers for length, one in found.items() if length > 0])
     for units, what in (
-        (histories.two_sided, "go both above and below their starting level. Their rows from then on are not used."),
-        (wanted & histories.undated, "have no treatment on record just before it changes, so are not switchers."),
-        (wanted & ~used & ~histories.undated, "change, but lack the controls or the periods to enter any effect."),
+        (histories.two_sided, "the treatment goes both above and below its start. Rows from then on are not used."),
+        (
+            wanted & histories.undated,
+            "there is no treatment on record just before it changes, so that change is not used.",
+        ),
+        (
+            wanted & ~used & ~histories.undated,
+            "the treatment changes, but without the controls or periods for any effect.",
+        ),
     ):
         if len(at := np.flatnonzero(units)):
-            yield panel.note(f"{panel.listed(at)} {what}", "treatment", at, changes_sample=True)
+            yield panel.note(f"For {panel.listed(at)}, {what}", None, at, changes_sample=True)
     if lacking:
         times = some([length - 1 for length in lacking])
         yield Note(f"No switcher can be compared at event time{'s' * (len(lacking) > 1)} {times}.", "window")
