@@ -64,6 +64,11 @@ def compare(
 
 def _side_by_side(entries: dict[str, Entry]) -> "Comparison":
     first = next(entry.summary for entry in entries.values() if entry.summary)
+    settings = {name: effects_of(entry.study).setting for name, entry in entries.items() if entry.study}
+    if not all(setting.counts_periods for setting in settings.values()):
+        for name in (name for name, setting in settings.items() if setting.onset != "adoption"):
+            why = "Its event study is not shown: it and its `window` count periods, and the others' measure time."
+            entries[name] = Entry(entries[name].summary, reason=why)
     return Comparison(spec=first.spec, notes=_merged_notes(entries), _entries=entries)
 
 

@@ -46,7 +46,8 @@ def build_panel(
     adoption = changes.adoption if changes else read_adoption(rows)
     marked = _marked(rows, *mark) if mark else None
     outcome, weight, variables = _outcome(rows), _weights(rows), _variables(rows)
-    time = Rules(rows, adoption, clean, dated, no_singles).settle()
+    rules = Rules(rows, adoption, clean, dated, no_singles)
+    time = rules.settle()
 
     units, periods = rows.present()
     cohorts = np.unique(time[units])
@@ -83,7 +84,9 @@ def build_panel(
         variables=tuple(v._replace(values=v.values.take(order, axis=1)) for v in variables),
         notes=tuple(rows.notes),
         flow=(*rows.flow, Step("Rows used", len(rows.unit), layout.size)),
-        dose=None if changes is None else changes.of(units, periods).take(order, axis=1),
+        dates=rules.own_dates[units][order],
+        times_read=rows.periods.times,
+        history=None if changes is None else changes.dose[:, units].take(order, axis=1),
         marked=None if marked is None else marked[units][order],
     )
 

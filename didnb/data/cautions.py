@@ -21,23 +21,24 @@ SMALL_COHORT = 75  # 95% bands cover about 92% with cohorts of 50, and 94% with 
 FEW_CLUSTERS = 50
 FEW_TREATED_CLUSTERS = 20
 INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
+USE_THE_STUDY = 'The event study and its pre-test do hold here, with `inference="small_sample"`.'
+LOWER_BOUNDS = "Read them as lower bounds on the uncertainty."
 _quiet = ContextVar("quiet", default=False)
 
 
-def small_samples(panel: Panel, by_cohort: bool = True, mended: bool = False) -> Iterator[Note]:
+def small_samples(
+    panel: Panel, by_cohort: bool = True, mended: bool = False, instead: str = USE_THE_STUDY
+) -> Iterator[Note]:
     """The note that there are too few independent units for large-sample inference.
 
-    `mended` says that the method honours `inference="small_sample"`, which then needs no note.
+    `mended` says that the method honours `inference="small_sample"`, which then needs no note. Otherwise
+    `instead` is the advice.
     """
     if panel.n_clusters < 2:
         raise DidError(f"`{panel.spec.cluster}` has a single value, and clustering needs several.", "cluster")
     if (mended and panel.spec.inference == "small_sample") or not (found := shortage(panel, by_cohort)):
         return
-    remedy = 'Set `inference="small_sample"`.'
-    if panel.dose is not None:
-        remedy = "Read them as lower bounds on the uncertainty."
-    elif not mended:
-        remedy = "Those of Callaway and Sant'Anna's event study do hold here, with `inference=\"small_sample\"`."
+    remedy = 'Set `inference="small_sample"`.' if mended else instead if panel.dose is None else LOWER_BOUNDS
     text = f"{found.text}, so intervals here are too narrow and tests reject too often. {remedy}"
     yield dataclasses.replace(found, text=text, small_sample=True)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from didnb.arrays import Mask, Matrix
+from didnb.arrays import Matrix
 from didnb.data.adoption import Adoption
 from didnb.data.columns import coded, numbers
 from didnb.data.rows import Rows
@@ -16,9 +16,6 @@ class Changes(NamedTuple):
 
     adoption: Adoption
     dose: Matrix  # periods × units read, or one row in cross-sections
-
-    def of(self, units: Mask, periods: Mask) -> Matrix:
-        return np.asarray(self.dose[:, units] if len(self.dose) == 1 else self.dose[np.ix_(periods, units)])
 
 
 def read_changes(rows: Rows) -> Changes | None:

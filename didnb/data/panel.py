@@ -50,13 +50,22 @@ class Panel:
     variables: tuple[Variable, ...]  # the columns that the covariate formula uses
     notes: tuple[Note, ...]
     flow: tuple[Step, ...]
-    # Where the treatment switches off or has levels. It is NaN where not recorded, and "cohorts" are by first change.
-    dose: Matrix | None = None
+    dates: Vector | None = None  # each unit's own adoption time, even where that is after the sample
+    times_read: Vector | None = None  # with the periods in which no row is usable
+    # In those periods, a treatment that switches off or has levels; NaN if not recorded. Cohorts are by first change.
+    history: Matrix | None = None
     marked: Mask | None = None  # the units for which a method's own condition holds
 
     @property
     def n_units(self) -> int:
         return len(self.cohort_of)
+
+    @cached_property
+    def dose(self) -> Matrix | None:
+        """`history`, laid out like `outcome`."""
+        if self.history is None or self.times_read is None or self.period_of is not None:
+            return self.history
+        return np.asarray(self.history[np.isin(self.times_read, self.times)])
 
     @property
     def n_rows(self) -> int:
@@ -131,6 +140,7 @@ class Panel:
             weight=self.weight.take(units, axis=1),
             cluster_of=None if self.cluster_of is None else self.cluster_of[units],
             variables=tuple(one._replace(values=one.values.take(units, axis=1)) for one in self.variables),
+            dates=None if self.dates is None else self.dates[units],
             marked=None if self.marked is None else self.marked[units],
         )
 

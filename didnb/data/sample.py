@@ -51,6 +51,10 @@ class Rules:
                 return self.time
 
     @property
+    def own_dates(self) -> Vector:
+        return np.where(self.never, np.inf, self.adoption.time)
+
+    @property
     def timing(self) -> str:
         return "cohort" if self.rows.spec.cohort else "treatment"
 
@@ -107,8 +111,8 @@ class Rules:
         return bool(undated.any())
 
     def drop_singles(self) -> bool:
-        times, sizes = np.unique(self.time[self.units], return_counts=True)
-        alone = self.units & np.isin(self.time, times[sizes == 1])
+        times, sizes = np.unique(self.own_dates[self.units], return_counts=True)
+        alone = self.units & np.isin(self.own_dates, times[sizes == 1])
         if alone.any():
             because = "that are alone in their cohort, whose variance cannot be estimated."
             self.rows.drop_units(alone, self.timing, because, "Without cohorts of one")

@@ -7,7 +7,6 @@ in each cohort's last untreated period, and is zero on average. With ⟨P,Q⟩ =
 A and B are sparse, targets × (cohorts · periods).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Unpack
@@ -18,7 +17,7 @@ from scipy.sparse import block_diag, csr_array, diags_array
 from didnb.arrays import Array, Frame, Index, Matrix, Sparse, Vector
 from didnb.data import limits
 from didnb.data.build import build_panel
-from didnb.data.cautions import require_balanced, small_samples, warn_of_changes
+from didnb.data.cautions import LOWER_BOUNDS, require_balanced, small_samples, warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import Compared, Lead, Method
 from didnb.errors import DidError
@@ -29,9 +28,8 @@ from didnb.estimation.group_time.result import GroupTime
 from didnb.estimation.menus import cell_chapters, cell_views
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise, Part
-from didnb.notes import Note, counted
 from didnb.results.cell_weights import Averages
-from didnb.results.wording import Setting, comparison_group, sample_details
+from didnb.results.wording import Setting, comparison_group, no_variation, sample_details
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import EVENT, call
 
@@ -41,8 +39,8 @@ SINGULAR = 1.49e-8  # of the largest eigenvalue
 def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]) -> GroupTime:
     """The effect of adopting at one date instead of later, where the dates were assigned at random.
 
-    It needs no parallel trends, and is at least as precise as difference-in-differences. Each average is estimated
-    afresh, so it is not quite that average of the cells' estimates.
+    It needs no parallel trends, and in large samples is at least as precise as difference-in-differences. Each average
+    is estimated afresh, so it is not quite that average of the cells' estimates.
     """
     spec = resolve(spec, changes)
     if spec.cluster is not None:
@@ -65,8 +63,8 @@ def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
     notes = (
         *panel.notes,
         *METHOD.unused(spec),
-        *small_samples(panel),
-        *_without_variance(estimates, cells),
+        *small_samples(panel, instead=LOWER_BOUNDS),
+        *no_variation(estimates, cells.is_reference, "cell"),
     )
     warn_of_changes(notes)
     setting = Setting(
@@ -78,29 +76,34 @@ def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
     return GroupTime(TimingFit(panel, cells, estimates, {}, notes, spec, setting, design), spec=spec, notes=notes)
 
 
-def _without_variance(estimates: Estimates, cells: Cells) -> Iterator[Note]:
-    if count := int((np.isnan(estimates.std_error) & ~cells.is_reference).sum()):
-        why = "the estimated variance is not positive, as happens in small cohorts"
-        yield Note(f"No standard error for {counted(count, 'cell')}: {why}.", None, count)
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
     panel: Panel
     cells: Cells
 
     @cached_property
+    def groups(self) -> list[Index]:
+        """The cohorts' units. Those who adopt after the sample's end are one comparison group, but not one cohort."""
+        dates = self.panel.dates
+        assert dates is not None
+        return [np.flatnonzero(dates == date) for date in np.unique(dates)]
+
+    @property
+    def sizes(self) -> Index:
+        return np.array([len(units) for units in self.groups])
+
+    @cached_property
     def paths(self) -> tuple[Matrix, Array]:
         """M and S: cohorts × periods, and cohorts × periods × periods."""
-        panel = self.panel.centred()
-        outcomes = [panel.outcome[:, panel.members(cohort)] for cohort in range(len(panel.cohorts))]
+        outcome = self.panel.centred().outcome
+        outcomes = [outcome[:, units] for units in self.groups]
         return np.array([own.mean(axis=1) for own in outcomes]), np.array([np.cov(own) for own in outcomes])
 
     @cached_property
     def _contrasts(self) -> tuple[Sparse, Sparse]:
         """A and B for each cell: its cohort less the pooled controls, in its period and in its base period."""
-        (cohorts, periods), cells = self.panel.shape, self.cells
-        weight = cells.controls(cohorts) * self.panel.sizes
+        cohorts, periods, cells = len(self.groups), len(self.panel.times), self.cells
+        weight = cells.controls(cohorts) * self.sizes
         weight = (np.eye(cohorts)[cells.cohort] - weight / weight.sum(axis=1, keepdims=True)) * ~cells.is_reference[
             :, None
         ]
@@ -114,7 +117,7 @@ class Design:
 
     @cached_property
     def _noise(self) -> tuple[Noise, Sparse]:
-        blocks, periods = self.paths[1] / self.panel.sizes[:, None, None], len(self.panel.times)
+        blocks, periods = self.paths[1] / self.sizes[:, None, None], len(self.panel.times)
         parts = tuple(Part(np.arange(periods) + at * periods, block, squared=True) for at, block in enumerate(blocks))
         return Noise(len(blocks) * periods, parts, self.panel.rounding_floor), csr_array(block_diag(blocks))
 
@@ -144,11 +147,12 @@ class Design:
         beta = np.divide(((b @ covariance) * a).sum(axis=1), spread_b, out=np.zeros(len(spread_b)), where=spread_b > 0)
         loading = csr_array(a - diags_array(beta) @ b)
         bound, explained = noise.variances(loading), np.zeros(len(beta))
-        entries, earliest = a.tocoo(), np.full(len(beta), len(self.panel.cohorts))
+        entries, earliest = a.tocoo(), np.full(len(beta), len(self.groups))
         np.minimum.at(earliest, entries.row, entries.col // len(self.panel.times))
         for cohort in np.unique(earliest[bound > 0]).tolist():
             explained[earliest == cohort] = self._explained(a[np.flatnonzero(earliest == cohort)], cohort)
-        shrink = np.sqrt(np.divide(np.maximum(bound - explained, 0), bound, out=np.zeros(len(bound)), where=bound > 0))
+        # In small cohorts the refinement can leave no variance at all. The conservative one then stands.
+        shrink = np.sqrt(np.divide(bound - explained, bound, out=np.ones(len(bound)), where=bound > explained))
         value = loading @ self.paths[0].ravel()
         return Estimates(value, csr_array(diags_array(shrink) @ loading), noise, spec.level, spec.seed)
 

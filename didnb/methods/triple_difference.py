@@ -18,7 +18,15 @@ from scipy.sparse import csr_array
 
 from didnb.arrays import Array, Frame, Index, Matrix
 from didnb.data.build import build_panel
-from didnb.data.cautions import collinear, require_balanced, small_samples, unused, varying_inputs, warn_of_changes
+from didnb.data.cautions import (
+    LOWER_BOUNDS,
+    collinear,
+    require_balanced,
+    small_samples,
+    unused,
+    varying_inputs,
+    warn_of_changes,
+)
 from didnb.data.panel import Panel
 from didnb.declaration import PANEL_FIELDS, Lead, Method, Option
 from didnb.errors import DidError
@@ -120,7 +128,7 @@ def _fit(panel: Panel, spec: Spec, setting: Setting) -> TripleFit:
     )
     notes = [*panel.notes, *METHOD.unused(spec), *choices_not_used(panel)]
     notes += [
-        *small_samples(split),
+        *small_samples(split, instead=LOWER_BOUNDS),
         *varying_inputs(panel, "Each cell takes its value from the earlier of its periods."),
     ]
     notes += unused(spec, ["comparison"] * (spec.comparison == "not_yet"), "pooling later cohorts would bias it")

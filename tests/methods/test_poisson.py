@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,3 +72,20 @@ def test_cells_without_an_untreated_mean_have_a_reason_and_the_rest_stand(zero, 
 def test_a_negative_outcome_is_refused():
     with pytest.raises(did.DidError, match="give the count itself"):
         did.poisson(DATA.assign(y=DATA.y - 1), POOLED)
+
+
+@pytest.mark.parametrize(("zero", "covariates"), [("g == 0 and t == 4", None), ("g == 0 and t == 4 and big", "big")])
+def test_zeros_that_send_a_coefficient_to_infinity_leave_no_estimate(zero, covariates):
+    data = DATA.eval("big = x > 0")
+    table = did.poisson(data.assign(y=data.y * ~data.eval(zero)), POOLED, covariates=covariates).table
+    # Period 4 is cohort 5's reference, so it is not all zeros, and that cohort's level has no finite value.
+    assert table.query("cohort == 5 and time != 4").reason.str.contains("too many zeros").all()
+    assert table.estimate.abs().max() < 10
+
+
+def test_sparse_counts_give_no_wild_estimates():
+    for seed in range(30):
+        data = random_panel(seed, 90, cohorts=(3, 4, 0)).eval("big = x > 0")
+        data["y"] = np.random.default_rng(seed).poisson(0.15, len(data))
+        with contextlib.suppress(did.DidError):
+            assert did.poisson(data, SPEC, covariates=[None, "big"][seed % 2]).table.estimate.abs().max() < 20

@@ -34,3 +34,14 @@ def test_a_cohort_of_one_is_dropped_before_the_last_is_made_the_comparison():
 def test_clusters_are_refused_since_ignoring_them_would_shrink_the_errors():
     with pytest.raises(did.DidError, match="make it the `unit`"):
         did.random_timing(DATA, SPEC, cluster="state")
+
+
+def test_cohorts_dated_after_the_sample_keep_their_own_covariances():
+    data = random_panel(times=(1, 2), cohorts=(2, 7, 9))
+    groups = [own.pivot(index="id", columns="t", values="y") for _, own in data.assign(y=data.y + data.g).groupby("g")]
+    later = sum(map(len, groups[1:]))
+    shares = [1, *(-len(own) / later for own in groups[1:])]
+    gap = sum(share * own.mean() for share, own in zip(shares, groups, strict=True))
+    spread = sum(share**2 * own.cov() / len(own) for share, own in zip(shares, groups, strict=True))
+    found = did.random_timing(data.assign(y=data.y + data.g), SPEC).overall.estimate
+    assert found == pytest.approx(gap[2] - spread.loc[1, 2] / spread.loc[1, 1] * gap[1])

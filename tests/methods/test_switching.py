@@ -9,9 +9,9 @@ DOSES = did.Spec(outcome="y", unit="unit", time="time", treatment="d", compariso
 LEVELS = reference_data("switch_levels")
 
 
-@pytest.mark.parametrize("comparison", ["never", "not_yet"])
+@pytest.mark.parametrize("comparison", ["never", "not_yet", "later"])
 def test_where_treatment_stays_on_the_effects_are_those_of_att_gt(comparison):
-    data, spec = random_panel(), SPEC.replace(comparison=comparison, weights="w")
+    data, spec = random_panel(cohorts=(3, 4, 5, 9, 0)), SPEC.replace(comparison=comparison, weights="w")
     ours, fit = did.switching(data, spec), did.att_gt(data, spec)
     expected = fit.aggregate("event", min_event=0).table.estimate
     assert ours.table.query("event_time >= 0").estimate.tolist() == pytest.approx(expected.tolist())
@@ -71,3 +71,17 @@ def test_describe_and_compare_take_a_dose():
     assert f"{changes} see `d` change" in description.explain()
     assert description.plot().axes[0].images[0].get_array().max() == LEVELS.d.max()
     assert did.compare(LEVELS, DOSES).table.dropna(subset="estimate").method.tolist() == ["TWFE", "Switching"]
+
+
+@pytest.mark.parametrize("blank", [1, 4])
+def test_a_period_without_outcomes_keeps_its_place_and_its_treatment(blank):
+    lost = LEVELS.assign(y=LEVELS.y.mask(LEVELS.time == blank))
+    # A unit that starts at a level of its own enters no comparison, and keeps the period in the sample.
+    bystander = pd.DataFrame({"unit": -1, "time": LEVELS.time.unique(), "y": 0.0, "d": 99})
+    found, expected = (did.switching(data, DOSES, unbalanced="pairs") for data in (lost, pd.concat([lost, bystander])))
+    pd.testing.assert_frame_equal(found.table, expected.table)
+
+
+def test_compare_does_not_line_up_periods_with_years():
+    comparison = did.compare(random_panel().eval("t = 2 * t").eval("g = 2 * g"), SPEC, also="switching")
+    assert "Switching" not in comparison.event_studies and "count periods" in comparison.table.reason.iloc[-1]

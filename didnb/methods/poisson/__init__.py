@@ -9,7 +9,14 @@ from scipy.sparse import csr_array, diags_array
 
 from didnb.arrays import Frame, Index, Vector
 from didnb.data.build import build_panel
-from didnb.data.cautions import changing_membership, collinear, small_samples, varying_inputs, warn_of_changes
+from didnb.data.cautions import (
+    LOWER_BOUNDS,
+    changing_membership,
+    collinear,
+    small_samples,
+    varying_inputs,
+    warn_of_changes,
+)
 from didnb.data.panel import Panel
 from didnb.declaration import PANEL_FIELDS, Chapter, Compared, Lead, Method, View
 from didnb.display.page import Page
@@ -83,7 +90,7 @@ def poisson(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
     notes = [
         *panel.notes,
         *METHOD.unused(spec),
-        *small_samples(panel),
+        *small_samples(panel, instead=LOWER_BOUNDS),
         *varying_inputs(panel, "Each row keeps its own."),
     ]
     cells, basis = _cells(panel), covariate_basis(panel)

@@ -68,7 +68,8 @@ def cell_means(panel: Panel, cells: Cells, basis: Basis) -> Means:
         scores = dummies(panel.cluster_of, panel.n_clusters).T.tocsr() @ scores
     clusters = panel.n_clusters
     factor = clusters / (clusters - 1) * (panel.n_rows - 1) / max(panel.n_rows - parameters, 1)
-    slopes[list(reasons)] = 0
+    failed = list(reasons)
+    slopes[failed], untreated[failed] = 0, 1
     floor = np.append(np.full(len(cells), 1e-10 * panel.outcome.max()), np.zeros(size))
     nothing = csr_array((len(cells), len(cells)))
     return Means(
@@ -96,7 +97,7 @@ def _why_not(fitted: Mask, cohort: int, period: int) -> str:
         return "the cohort has no outcome above zero to start from"
     if not fitted[:, period].any():
         return "no comparison unit has an outcome above zero in that period"
-    return "the untreated rows are too few, or too unlike the cohort in their covariates, to predict its mean"
+    return "the untreated rows have too many zeros, or are too few or too unlike the cohort, to predict its mean"
 
 
 def _rows(panel: Panel, basis: Basis, cohort: int, period: int) -> tuple[Index, CellRows]:

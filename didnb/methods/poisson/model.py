@@ -18,6 +18,7 @@ from didnb.errors import DidError
 from didnb.inference.linear import span
 
 STEPS = 100
+VANISHED = 1e-6  # a fitted mean, over the mean outcome
 TOLERANCE = 1e-13  # on a step's gain in the quasi-likelihood, over the total outcome
 
 
@@ -56,13 +57,9 @@ class Poisson(NamedTuple):
         total = sum(cell.w @ cell.y for cell in cells)
         level = total / sum(cell.w.sum() for cell in cells)
         start = [np.full(len(cell.y), np.log((cell.w @ cell.y / cell.w.sum() + level / 100) / 1.01)) for cell in cells]
-        gram, moments = _sums(
-            cells,
-            blocks,
-            [cell.w / cell.w.sum() for cell in cells],
-            [c.w / c.w.sum() * s for c, s in zip(cells, start, strict=True)],
-        )
-        basis, free = span(gram)
+        shares = [cell.w / cell.w.sum() for cell in cells]
+        gram, moments = _sums(cells, blocks, shares, [share * own for share, own in zip(shares, start, strict=True)])
+        basis = span(gram)[0]
         coefficients = (basis @ (basis.T @ moments)).reshape(blocks, width)
         value, means = _likelihood(cells, coefficients)
         for _ in range(STEPS):
@@ -71,6 +68,12 @@ class Poisson(NamedTuple):
             inverse = _inverse(hessian)
             step = inverse @ score
             if step @ score < TOLERANCE * total:
+                # Zeros that are fitted exactly have sent some coefficients off to infinity, and so determine none.
+                counts = [
+                    share * ((c.y > 0) | (m > VANISHED * level))
+                    for c, share, m in zip(cells, shares, means, strict=True)
+                ]
+                free = span(_sums(cells, blocks, counts, counts)[0])[1]
                 return cls(coefficients + step.reshape(blocks, width), inverse, free, basis.shape[1])
             for _ in range(60):
                 new_value, means = _likelihood(cells, coefficients + step.reshape(blocks, width))

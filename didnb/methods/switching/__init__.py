@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from didnb.arrays import Frame, Mask
 from didnb.data import limits
 from didnb.data.build import build_panel
-from didnb.data.cautions import small_samples, warn_of_changes
+from didnb.data.cautions import LOWER_BOUNDS, small_samples, warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import Compared, Lead, Method, Option
 from didnb.errors import DidError, require_choice, require_flag, require_integer
@@ -44,18 +44,21 @@ def switching(
 
     Effect ℓ is event time ℓ − 1, and placebo ℓ is event time −1 − ℓ. `effects` and `placebos` count them, in place of
     the spec's `window`; by default there are as many as the data allow. `switchers` keeps those whose treatment
-    first rises ("in") or falls ("out"). `same_switchers` keeps those that enter every effect. `normalized` divides
-    each estimate by the treatment received since the change. `.overall` is the average total effect of a unit of it.
+    first rises ("in") or falls ("out"). `same_switchers` keeps those that enter every effect that can be estimated.
+    `normalized` divides each estimate by the treatment received since the change. `.overall` is the average total
+    effect of a unit of it.
     """
     spec = resolve(spec, changes)
     require_choice("switchers", switchers, list(DIRECTIONS))
     same_switchers, normalized = require_flag("same_switchers", same_switchers), require_flag("normalized", normalized)
     panel = _panel(data, spec)
-    histories, periods = Histories.of(panel), len(panel.times)
+    histories = Histories.of(panel)
+    periods = len(histories.outcome)
     asked = _lengths(spec, effects, placebos, periods)
     moves = histories.first_change < periods
     wanted = moves & np.isin(histories.direction, DIRECTIONS[switchers])
-    peers = {"never": ~moves, "later": moves}.get(spec.comparison, np.ones_like(moves))
+    assert panel.dates is not None
+    peers = {"never": ~moves, "later": np.isfinite(panel.dates)}.get(spec.comparison, np.ones_like(moves))
 
     found = _horizons(histories, wanted, peers, asked)
     if same_switchers and found:
@@ -64,7 +67,7 @@ def switching(
     if not found:
         raise _nothing_to_compare(panel, switchers, same_switchers)
     given = [length for length in asked if (effects, placebos)[length < 0] or ends(spec)[length > 0] is not None]
-    notes = [*panel.notes, *METHOD.unused(spec), *small_samples(panel, by_cohort=False)]
+    notes = [*panel.notes, *METHOD.unused(spec), *small_samples(panel, by_cohort=False, instead=LOWER_BOUNDS)]
     notes += _on_the_sample(panel, histories, wanted, found, [length for length in given if length not in found])
     study = _study(panel, spec, notes, found, normalized, switchers)
     warn_of_changes(study.notes)
@@ -88,6 +91,8 @@ def _lengths(spec: Spec, effects: int | None, placebos: int | None, periods: int
     first, last = ends(spec)
     most = periods - 1 if last is None else int(min(last + 1, periods))
     most = most if effects is None else min(require_integer("effects", effects, 1, limits.PERIODS), periods)
+    if effects is not None and first is not None and most <= first:
+        raise DidError(f"`effects={effects}` ends at event time {most - 1}, before `window` starts.", "window")
     back = most if first is None else int(min(max(-first - 1, 0), periods))
     back = back if placebos is None else min(require_integer("placebos", placebos, 0, limits.PERIODS), periods)
     return [*range(-back, 0), *range(int(np.ceil(min(max(first or 0, 0), periods))) + 1, most + 1)]
@@ -140,7 +145,7 @@ def _on_the_sample(
     if lacking:
         times = some([length - 1 for length in lacking])
         yield Note(f"No switcher can be compared at event time{'s' * (len(lacking) > 1)} {times}.", "window")
-    if not panel.counts_periods:
+    if panel.times_read is not None and not np.allclose(np.diff(panel.times_read), 1):
         yield Note("Event time counts the periods in the data, however far apart they are.", "time")
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from didnb.arrays import Index, Mask, Matrix, Vector
+from didnb.arrays import Array, Index, Mask, Matrix, Vector
 from didnb.data.panel import Panel
 
 
@@ -27,7 +27,17 @@ class Histories:
 
     @classmethod
     def of(cls, panel: Panel) -> "Histories":
-        dose = panel.treated[panel.cohort_of].T.astype(float) if panel.dose is None else panel.dose
+        assert panel.times_read is not None
+        kept, dose = np.isin(panel.times_read, panel.times), panel.history
+        if dose is None:
+            dose = (panel.times_read[:, None] >= panel.cohorts[panel.cohort_of]).astype(float)
+
+        def spread(values: Array) -> Array:
+            """A period without outcomes still counts, and its treatment is still part of the history."""
+            grid = np.zeros(dose.shape, dtype=values.dtype)
+            grid[kept] = values
+            return grid
+
         units, known = np.arange(panel.n_units), ~np.isnan(dose)
         start = dose[known.argmax(axis=0), units]
         shift = dose - start
@@ -37,9 +47,9 @@ class Histories:
         first = np.where(changed.any(axis=0), changed.argmax(axis=0), len(dose))
         both = np.logical_or.accumulate(shift > 0) & np.logical_or.accumulate(shift < 0)
         return cls(
-            panel.centred().outcome,
-            np.broadcast_to(panel.weight, dose.shape),
-            panel.seen_in(slice(None)) & ~both,
+            spread(panel.centred().outcome),
+            spread(panel.weight),
+            spread(panel.seen_in(slice(None))) & ~both,
             shift,
             start,
             first,

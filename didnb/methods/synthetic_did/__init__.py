@@ -9,7 +9,7 @@ import pandas as pd
 from didnb.arrays import Frame, Matrix, Vector
 from didnb.data import limits
 from didnb.data.build import build_panel
-from didnb.data.cautions import collinear, require_balanced, small_samples, unused, warn_of_changes
+from didnb.data.cautions import LOWER_BOUNDS, collinear, require_balanced, small_samples, unused, warn_of_changes
 from didnb.data.panel import Panel
 from didnb.declaration import Chapter, Compared, Lead, Method, View
 from didnb.errors import DidError
@@ -146,7 +146,7 @@ def _errors(panel: Panel, blocks: Sequence[Block], slopes: Slopes, controls: Mat
     noise = Noise.of((panel.n_clusters - 1) * np.cov(replicates, ddof=0), floor)
     notes += unused(spec, ["inference"] * (spec.inference == "small_sample"), why)
     can_mend = spec.inference != "small_sample" and not is_clustered and 2 * controls.shape[1] >= panel.n_units + 2
-    notes += small_samples(panel, by_cohort=False, mended=can_mend)
+    notes += small_samples(panel, by_cohort=False, mended=can_mend, instead=LOWER_BOUNDS)
     return Errors(noise, "jackknife errors", "Standard errors are the jackknife's, with the weights held fixed.", notes)
 
 

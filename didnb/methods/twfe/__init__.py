@@ -90,7 +90,7 @@ class TWFE(Aggregation):
         return [
             *super()._explain(),
             "If effects change with time since adoption, or differ between cohorts, the coefficient need not be an "
-            "average of them, and can even have the opposite sign. `did.bacon` and `did.twfe_weights` show why.",
+            "average of them, and can even have the opposite sign. `did.twfe_weights` shows why.",
         ]
 
     def _page(self) -> Page:
