@@ -29,8 +29,8 @@ def recommend(data: Frame, spec: Spec) -> Recommendation | None:
     """None if the design cannot be read, which the estimate's own error then explains."""
     design = spec.replace(covariates=None, comparison="never", anticipation=0, unbalanced="pool")
     if (panel := _panel(data, design)) is None:
-        logged = re.fullmatch(r"log\(([^()]*)\)", spec.outcome)
-        panel = _panel(data, design.replace(outcome=logged[1].strip("`"))) if logged else None
+        logged = re.fullmatch(r"log\(\s*`?([^()`\s][^()`]*)`?\s*\)", spec.outcome)
+        panel = _panel(data, design.replace(outcome=logged[1].strip())) if logged else None
         if panel is None or panel.dose is not None or panel.long(panel.outcome).min() != 0:
             return None
         return Recommendation("poisson", "The outcome has zeros, which have no logarithm.", outcome=panel.spec.outcome)

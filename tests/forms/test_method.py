@@ -20,6 +20,12 @@ def test_an_ordinary_rollout_is_told_why_the_usual_method_suits_it():
     assert "Treatment stays on: 240 units adopt, and 80 never do" in advice(did.workbench(DATA, SPEC))
 
 
+@pytest.mark.parametrize("outcome", ["log()", "log( )", "log(``)", "log(y - 100)"])
+def test_an_outcome_that_cannot_be_read_gets_its_error_and_no_advice(outcome):
+    bench = did.workbench(DATA, SPEC.replace(outcome=outcome))
+    assert advice(bench) == "" and "No headline" in bench._top.headline.value
+
+
 def test_a_treatment_that_switches_gets_its_method_unasked_and_gives_it_up_again():
     data = reference_data("switch_binary")
     bench = did.workbench(data)
