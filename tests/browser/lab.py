@@ -88,7 +88,11 @@ def server(home, python=sys.executable, disabled=()):
         yield SimpleNamespace(url=f"http://127.0.0.1:{port}", token=token, folder=folder)
     finally:
         process.terminate()
-        process.wait(30)
+        try:
+            process.wait(30)
+        except subprocess.TimeoutExpired:  # Jupyter can hang if it is stopped while a kernel is shutting down
+            process.kill()
+            process.wait()
 
 
 class Lab:
