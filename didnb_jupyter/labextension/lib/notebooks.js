@@ -16,19 +16,18 @@ async function freeStem(contents, folder, stem) {
 /** Write a notebook whose workbench saves itself beside it, and return its path. `file` is data in the same folder. */
 export async function newAnalysis(app, folder, file) {
   const { contents, kernelspecs } = app.serviceManager;
+  await kernelspecs.ready;
   const words = file?.split(".")[0].replace(/[^\p{L}\p{N}_]+/gu, "-").replace(/^-|-$/g, "").slice(0, 40);
   const stem = await freeStem(contents, folder, `${words || "did"}-analysis`);
   const data = file ? `${pythonPath(file)}, ` : "";
   const source = `import didnb as did\ndid.workbench(${data}save=${pythonPath(`${stem}.json`)})`;
 
-  await kernelspecs.ready;
   const { name, display_name, language } = kernelspecs.specs.kernelspecs.python3 ?? kernelspecs.specs.kernelspecs[kernelspecs.specs.default];
   const cell = { id: "workbench", cell_type: "code", source, metadata: {}, outputs: [], execution_count: null };
   const content = { nbformat: 4, nbformat_minor: 5, metadata: { kernelspec: { name, display_name, language } }, cells: [cell] };
 
-  // Unlike saving, renaming fails if the name has been taken meanwhile.
-  const untitled = await contents.newUntitled({ path: folder, type: "notebook" });
-  const { path } = await contents.rename(untitled.path, `${untitled.path.slice(0, -untitled.name.length)}${stem}.ipynb`);
+  // Not by renaming an untitled notebook: the file browser fails on a folder whose file vanishes as it is listed.
+  const path = contents.resolvePath(folder, `${stem}.ipynb`);
   await contents.save(path, { type: "notebook", format: "json", content });
   localStorage.setItem(wishFor(path), source);
   return path;
