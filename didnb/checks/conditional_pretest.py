@@ -137,7 +137,7 @@ def _process(
 
 
 def _notes(spec: Spec, panel: Panel, failures: list[str], dropped: list[str]) -> Iterator[Note]:
-    yield from collinear(dropped, "the intercept and the covariates before it")
+    yield from collinear(dropped)
     yield from METHOD.unused(spec)
     if spec.covariates is None:
         yield from unused(spec, ["trim"], "without covariates there is no propensity score")

@@ -60,7 +60,7 @@ def build_panel(
     period_of = layout.period if spec.unit is None else None
     cluster_of = None if clusters is None else clusters[0][units]
 
-    tie_breaks: list[Array | None] = [_signature(weights), *(_signature(variable.values) for variable in variables)]
+    tie_breaks = [_signature(weights), *(_signature(variable.values) for variable in variables)]
     order = _order(cohort_of, period_of, _signature(outcomes), [*tie_breaks, cluster_of])
     cluster_names = None
     if clusters is not None and cluster_of is not None:

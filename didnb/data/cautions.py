@@ -96,7 +96,7 @@ def varying_inputs(panel: Panel, used: str) -> Iterator[Note]:
         yield Note(f"The weight `{panel.spec.weights}` varies over time within units. {used}", "weights")
 
 
-def collinear(names: Sequence[str], because: str) -> Iterator[Note]:
+def collinear(names: Sequence[str], because: str = "the intercept and the covariates before it") -> Iterator[Note]:
     if names:
         yield Note(f"Left out {quoted(names)}: collinear with {because}.", "covariates", len(names))
 

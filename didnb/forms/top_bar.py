@@ -5,6 +5,7 @@ from collections.abc import Callable
 import ipywidgets as widgets
 from markupsafe import Markup
 
+from didnb.errors import DidError
 from didnb.forms.controls import button, message, row, styled, visible
 from didnb.forms.saving import SaveFile
 from didnb.forms.view import AddCell, Copy
@@ -44,6 +45,9 @@ class TopBar(widgets.VBox):  # type: ignore[misc]
     def show_nothing(self, why: str, sample: str) -> None:
         self.headline.value = _LINES.format("", why, sample)
         self.headline.remove_class("didnb-stale")
+
+    def failed(self, error: DidError) -> None:
+        self.problem.value = message(str(error), "error")
 
     def warn(self, text: str) -> None:
         self.warning.value = message(text, "error")

@@ -208,11 +208,11 @@ class Workbench(Form):
         self._top.show_saving(self._session.file)
 
     def _add_cell(self) -> None:
-        with caught(lambda error: setattr(self._top.problem, "value", message(str(error), "error"))):
+        with caught(self._top.failed):
             self._top.add.insert(cell_code(self.code, self._session.require_data()))
 
     def _save_anew(self) -> None:
-        with caught(lambda error: setattr(self._top.problem, "value", message(str(error), "error"))):
+        with caught(self._top.failed):
             self._session.save_anew()
             self._top.show_saving(self._session.file)
 

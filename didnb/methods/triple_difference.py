@@ -165,7 +165,7 @@ def _solve(split: Panel, cells: Cells) -> Solution:
         cluster_sums(influence, split.cohort_of, split.cluster_of, width=len(cells), least=1024),
         lambda: iter(()),  # only small-sample inference needs the rows' weights
         reasons,
-        [*collinear(basis.dropped, "the intercept and the covariates before it"), *overlap.notes()],
+        [*collinear(basis.dropped), *overlap.notes()],
     )
 
 

@@ -155,7 +155,7 @@ def _row_weights(
 
 
 def _covariate_notes(basis: Basis, redundant: set[str]) -> Iterator[Note]:
-    yield from collinear(basis.dropped, "the intercept and the covariates before it")
+    yield from collinear(basis.dropped)
     if redundant:
         text = f"In some cells, {quoted(sorted(redundant))} is constant or collinear, and so is not used there."
         yield Note(text, "covariates", len(redundant))

@@ -95,7 +95,7 @@ def poisson(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
     ]
     cells, basis = _cells(panel), covariate_basis(panel)
     means = cell_means(panel, cells, basis)
-    notes += [*collinear(basis.dropped, "the intercept and the covariates before it"), *_membership(panel)]
+    notes += [*collinear(basis.dropped), *_membership(panel)]
     notes += (failures := list(failure_notes(panel, cells, means.reasons)))
     if len(means.reasons) == (~cells.is_reference).sum():
         raise DidError(" ".join(["No cell can be estimated.", *map(str, failures)]), failures[0].field)
