@@ -206,7 +206,7 @@ class Balance(Result):
             for when, column in (("as sampled", table.normalised), ("after weighting", table.normalised_weighted))
         ]
         blocks: list[Block] = [
-            Picture(self.plot, f"Normalised differences before and after weighting. {self._explain()[0]}"),
+            Picture(self.plot, f"Normalised differences before and after weighting. {self._paragraphs[0]}"),
             Table(table),
             Picture(lambda: self.plot(kind="overlap"), "Propensity scores of each cohort and of its comparison group."),
             Text(self.explain(), "In words", folded=True),

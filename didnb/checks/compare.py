@@ -229,10 +229,10 @@ class Comparison(Result):
 
     def _page(self) -> Page:
         blocks: list[Block] = [
-            Picture(self.plot, f"The estimates, overlaid. {self._explain()[0]}"),
+            Picture(self.plot, f"The estimates, overlaid. {self._paragraphs[0]}"),
             Table(self._printed()),
             Table(self._table[["method", "assumes", "averages"]], "Why they can differ"),
-            Text(self._explain()[0], "In words", folded=True),
+            Text(self._paragraphs[0], "In words", folded=True),
             Table(self._table[["method", *NUMBERS]], "Table", folded=True),
         ]
         outcomes = dict.fromkeys(entry.summary.spec.outcome for entry in self._entries.values() if entry.summary)

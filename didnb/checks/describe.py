@@ -164,7 +164,7 @@ class Description(Result):
         ]
 
     def _page(self, paths: bool = True) -> Page:
-        panel, (summary,) = self._panel, self._explain()
+        panel, (summary,) = self._panel, self._paragraphs
         treated, adopt = ("treated", "that adopt") if self._dose is None else ("change", "by first change")
         headlines = [
             Headline(f"{panel.noun.capitalize()}s", f"{panel.n_units:,}", f"{self._adopters.units.sum():,} {treated}"),

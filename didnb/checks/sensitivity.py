@@ -213,7 +213,7 @@ class Sensitivity(Result):
         if trusted(self.notes):
             value = number(self.breakdown) if self.breakdown else "0"
             headlines.append(Headline("Breakdown value", value, "the bound at which zero enters"))
-        picture = Picture(self.plot, f"Robust intervals by bound. {self._explain()[0]}")
+        picture = Picture(self.plot, f"Robust intervals by bound. {self._paragraphs[0]}")
         return Page(
             f"Sensitivity of {self._target} on {self.spec.outcome}",
             self._subtitle,

@@ -1,6 +1,5 @@
 """Figures that show themselves in a notebook, made without pyplot's state."""
 
-import io
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,10 +11,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from didnb.arrays import Vector
+from didnb.display import margins
+from didnb.display.lettering import StampingCanvas
 from didnb.display.palette import INK, MUTED, RULE
+from didnb.display.png import encoded
 from didnb.errors import DidError
 
 DPI = 160
@@ -46,17 +47,12 @@ class Canvas(Figure):
         return round(self.get_figwidth() * CSS_PIXELS_PER_INCH)
 
     def png(self, dpi: int = DPI) -> bytes:
-        canvas, buffer = FigureCanvasAgg(self), io.BytesIO()
         usual = self.get_dpi()
         self.set_dpi(dpi)
-        with warnings.catch_warnings():
-            # The HTML around the figure shows a name whose script the font lacks.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            canvas.draw()  # type: ignore[no-untyped-call]
-        pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-        self.set_dpi(usual)
-        Image.fromarray(pixels).convert("RGB").save(buffer, "png", compress_level=3)
-        return buffer.getvalue()
+        try:
+            return _png(FigureCanvasAgg(self))
+        finally:
+            self.set_dpi(usual)
 
     def placed_spots(self) -> list[Spot]:
         """The spots in per cent of the image, from its top left. The figure must have been drawn."""
@@ -66,6 +62,22 @@ class Canvas(Figure):
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return self.png(), {"width": self.css_width}
+
+
+def last_png(figure: Canvas) -> bytes:
+    """The picture of `png`, sooner, for a figure that will not be changed or drawn again."""
+    figure.set_dpi(DPI)
+    return _png(StampingCanvas(figure), fit=margins.is_simple(figure))
+
+
+def _png(canvas: Any, fit: bool = False) -> bytes:
+    with warnings.catch_warnings():
+        # The HTML around the figure shows a name whose script the font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if fit:
+            margins.fit(canvas.figure, canvas.get_renderer())
+        canvas.draw()
+    return encoded(np.asarray(canvas.buffer_rgba()))
 
 
 def literal(text: object, width: int = 70) -> str:

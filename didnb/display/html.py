@@ -110,10 +110,12 @@ def _prepared(block: Block, interactive: bool, look: Look) -> dict[str, Any]:
 
 
 def _picture(picture: Picture, interactive: bool, look: Look) -> dict[str, Any]:
+    from didnb.display.figures import last_png
     from didnb.display.publishing import dressed
 
-    figure = picture.draw() if look == PLAIN else dressed(picture.draw(), look)
-    source = "data:image/png;base64," + base64.b64encode(figure.png()).decode()
+    figure = picture.draw()
+    png = last_png(figure) if look == PLAIN else dressed(figure, look).png()
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
     spots = figure.placed_spots() if interactive else []
     size = {"width": figure.css_width, "aspect": round(figure.get_figwidth() / figure.get_figheight(), 3)}
     return {"kind": "picture", "source": source, "alt": picture.alt, "spots": spots} | size

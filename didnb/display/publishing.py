@@ -82,7 +82,7 @@ def _title(figure: Canvas, title: str) -> None:
     text.set_in_layout(False)
     for key in figure.legends:  # once it is placed by hand, the layout leaves it no room
         key.set_bbox_to_anchor((0, 0, 1, below), figure.transFigure)
-        below = key.get_window_extent(FigureCanvasAgg(figure).get_renderer()).y0 / figure.bbox.height  # type: ignore[no-untyped-call]
+        below = key.get_window_extent(FigureCanvasAgg(figure).get_renderer()).y0 / figure.bbox.height
     figure.set_layout_engine("constrained", rect=(0, 0, 1, max(below, 0.4)))
 
 

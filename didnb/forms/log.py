@@ -160,7 +160,7 @@ class Logged(Result):
             Picture(self.plot, "The headline of each analysis, with its interval."),
             Table(printed_log(self._rows)),
         ]
-        return Page("Analyses viewed", self._explain()[0].rstrip("."), blocks, notes=self.notes)
+        return Page("Analyses viewed", self._paragraphs[0].rstrip("."), blocks, notes=self.notes)
 
     @publishable
     def plot(self, ax: "Axes | None" = None) -> Any:

@@ -118,7 +118,7 @@ class Aggregation(Result):
     def _page(self) -> Page:
         blocks: list[Block] = [*self._folded()]
         if len(self._table) > 1:
-            blocks.insert(0, Picture(self.plot, f"{self._title}, with intervals. {self._explain()[0]}"))
+            blocks.insert(0, Picture(self.plot, f"{self._title}, with intervals. {self._paragraphs[0]}"))
         return Page(self._title, self._effects.setting.subtitle, blocks, self._headlines(), self.notes)
 
     def _headlines(self) -> list[Headline]:

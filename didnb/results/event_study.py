@@ -154,7 +154,7 @@ class EventStudy(Aggregation):
 
     def _page(self) -> Page:
         headlines = self._headlines() + pretest_headlines(self.pretest())
-        picture = Picture(self.plot, f"{self._title}: estimates and intervals by event time. {self._explain()[0]}")
+        picture = Picture(self.plot, f"{self._title}: estimates and intervals by event time. {self._paragraphs[0]}")
         return Page(self._title, self._effects.setting.subtitle, [picture, *self._folded()], headlines, self.notes)
 
     @publishable

@@ -53,6 +53,10 @@ class Result(ABC):
     def _table(self) -> pd.DataFrame:
         return self._tabulate()
 
+    @cached_property
+    def _paragraphs(self) -> list[str]:
+        return self._explain()
+
     @property
     def table(self) -> pd.DataFrame:
         """The numbers, as a tidy frame of your own to change."""
@@ -60,7 +64,7 @@ class Result(ABC):
 
     def explain(self) -> str:
         """The finding and its assumptions, in plain words."""
-        return Explanation("\n\n".join(filter(None, self._explain())))
+        return Explanation("\n\n".join(filter(None, self._paragraphs)))
 
     def to_latex(self) -> str:
         """The table, with its headline numbers and notes, as LaTeX."""

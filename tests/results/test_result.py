@@ -1,6 +1,7 @@
 """Every result offers the same things, and shows users' text as text."""
 
 import dataclasses
+import io
 import pickle
 import re
 import subprocess
@@ -11,10 +12,16 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
+from PIL import Image
 
 import didnb as did
 from didnb.analysis.catalogue import methods
+from didnb.display.figures import DPI, last_png
+from didnb.display.page import Picture
+from didnb.display.png import encoded
+from didnb.results.result import page_of
 from tests.designs import SPEC, random_panel
 
 HOSTILE = ["<img src=x onerror=alert(1)>", r"a$\bad$_c", "=1+1", 'x"); import os #%&']
@@ -76,6 +83,33 @@ def test_a_display_is_static_escaped_repeatable_and_carries_its_notes(name):
         assert tag != "img" or (attributes["src"].startswith("data:image/png") and attributes["alt"])
     assert "&lt;img src=x onerror=alert(1)&gt;0" in html and "Dropped 1 unit" in repr(result)
     assert pickle.loads(pickle.dumps(result))._repr_html_() == html
+
+
+def blurred(png):
+    """Darkness in squares of 8 pixels, which snapping a text to whole pixels changes by less than a fifth."""
+    return 1 - np.asarray(Image.open(io.BytesIO(png)).convert("RGB").reduce(8)) / 255
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_the_inline_picture_is_the_one_that_matplotlib_saves(name):
+    for picture in (block for block in page_of(result_of(name)).blocks if isinstance(block, Picture)):
+        picture.draw().savefig(saved := io.BytesIO(), format="png", dpi=DPI)
+        ours, theirs = blurred(last_png(picture.draw())), blurred(saved.getvalue())
+        assert np.abs(ours - theirs).max() < 0.2 and ours.sum() == pytest.approx(theirs.sum(), rel=0.01)
+
+
+def test_a_png_holds_the_pixels_it_was_given():
+    pixels = np.random.default_rng(0).integers(256, size=(7, 13, 4), dtype=np.uint8)
+    np.testing.assert_array_equal(Image.open(io.BytesIO(encoded(pixels))), pixels[..., :3])
+
+
+def test_an_inline_picture_follows_a_change_of_font():
+    result = result_of("event")
+    usual = result._repr_html_()
+    with rc_context({"font.sans-serif": ["DejaVu Serif"]}):
+        result.plot().savefig(saved := io.BytesIO(), format="png", dpi=DPI)
+        assert np.abs(blurred(last_png(result.plot())) - blurred(saved.getvalue())).max() < 0.2
+    assert result._repr_html_() == usual
 
 
 @pytest.mark.parametrize("name", RESULTS)

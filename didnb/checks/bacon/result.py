@@ -110,7 +110,7 @@ class Bacon(Result):
             share = kinds.weight[kinds.kind.isin(ALREADY_TREATED)].sum()
             headlines.append(Headline("Already-treated controls", f"{share:.1%}", "of the weight"))
         picture = Picture(
-            self.plot, f"Scatterplot of each comparison's estimate against its weight. {self._explain()[0]}"
+            self.plot, f"Scatterplot of each comparison's estimate against its weight. {self._paragraphs[0]}"
         )
         blocks: list[Block] = [
             picture,

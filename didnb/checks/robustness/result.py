@@ -85,7 +85,7 @@ class Robustness(Result):
         if (row := _furthest(table, CHOICES | LEFT_OUT)) is not None and row.check in LEFT_OUT:
             headlines.append(Headline("More than any choice", f"Leaving out {row.variant}", number(row.estimate)))
         blocks: list[Block] = [
-            Picture(self.plot, f"The headline under other choices. {self._explain()[0]}"),
+            Picture(self.plot, f"The headline under other choices. {self._paragraphs[0]}"),
             Text(self.explain()),
             Table(self._printed(), "Table", folded=True),
         ]

@@ -93,7 +93,7 @@ class Subgroups(Result):
             headline = headline if trusted(self.notes) else Headline(label, "no verdict", "the sample is too small")
         kind = "studies" if len(self._studies) <= PANELS else "headlines"
         blocks: list[Block] = [
-            Picture(partial(self.plot, kind=kind), f"The effect in each subgroup. {self._explain()[0]}"),
+            Picture(partial(self.plot, kind=kind), f"The effect in each subgroup. {self._paragraphs[0]}"),
             Table(self._printed().drop(columns=["averages"] * (self._table.averages.nunique() == 1))),
             Text(self.explain(), "In words", folded=True),
         ]

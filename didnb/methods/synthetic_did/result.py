@@ -70,7 +70,7 @@ class SyntheticDiD(Aggregation):
 
     def _page(self) -> Page:
         blocks: list[Part] = [
-            Picture(self.plot, f"The treated and synthetic paths, and the periods' weights. {self._explain()[0]}"),
+            Picture(self.plot, f"The treated and synthetic paths, and the periods' weights. {self._paragraphs[0]}"),
             Picture(partial(self.plot, kind="units"), "The comparison units that have most weight."),
             *[Table(self._table[["cohort", "estimate", "std_error", "conf_low", "conf_high"]])]
             * (len(self._table) > 1),
