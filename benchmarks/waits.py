@@ -33,6 +33,14 @@ def best(call: Callable[[], object], seconds: float = 3) -> float:
     return min(times)
 
 
+def best_in_turn(*calls: Callable[[], object], seconds: float = 8) -> list[float]:
+    """Taking turns, so that a machine whose speed drifts favours neither."""
+    rounds: list[list[float]] = []
+    while np.sum(rounds) < seconds:
+        rounds.append([timeit.timeit(call, number=1) for call in calls])
+    return np.min(rounds, axis=0).tolist()
+
+
 def on_police(method: str) -> Callable[[], object]:
     from benchmarks.workloads import police
 
@@ -91,7 +99,10 @@ def display() -> Iterator[Row]:
         figure.add_subplot().errorbar(table.event_time, table.estimate, 1.96 * table.std_error, fmt="o")
         figure.savefig(io.BytesIO(), format="png", dpi=200)
 
-    ours, theirs = best(lambda: did.att_gt(data, SPEC, covariates="pov").aggregate("event")._repr_html_()), best(plain)
+    def refit() -> None:
+        did.att_gt(data, SPEC, covariates="pov").aggregate("event")._repr_html_()
+
+    ours, theirs = best_in_turn(refit, plain)
     measured = f"{1000 * ours:.0f} ms against {1000 * theirs:.0f} ms: {ours / theirs:.2f}×"
     yield "Refit and event-study display, beside a plain error-bar figure at 200 dpi", measured, "1×"
 
@@ -99,12 +110,20 @@ def display() -> Iterator[Row]:
 # From the change of a menu until the frame after a new picture has been decoded.
 PAINTED = """async (menu) => {
     const form = menu.closest(".didnb-form");
-    const shown = () => [...form.querySelectorAll("img")].find((image) => image.offsetParent);
-    const before = shown().src, start = performance.now();
+    const replaced = new Promise((resume) => {
+        const watcher = new MutationObserver((changes) => {
+            const added = changes.flatMap((change) => [...change.addedNodes]);
+            const image = added.map((node) => node.querySelector?.("img")).find(Boolean);
+            if (image) watcher.disconnect(), resume(image);
+        });
+        watcher.observe(form, { childList: true, subtree: true });
+    });
+    const start = performance.now();
     menu.selectedIndex = menu.selectedIndex + 1;
     menu.dispatchEvent(new Event("change", { bubbles: true }));
-    while (!shown() || shown().src === before) await new Promise((resume) => setTimeout(resume, 4));
-    await shown().decode();
+    const image = await replaced;
+    await image.decode();
+    if (!image.offsetParent) throw new Error("The new picture is not on screen.");
     await new Promise((resume) => requestAnimationFrame(() => setTimeout(resume)));
     return performance.now() - start;
 }"""
@@ -128,7 +147,7 @@ def painted() -> Iterator[Row]:
         lab.step("Results")
         for _ in range(40):
             times.append(menu.evaluate(PAINTED))
-            lab.page.wait_for_timeout(300)
+            lab.page.wait_for_timeout(500)
         lab.close()
     measured = "{:.0f} ms, and {:.0f} ms at the 95th percentile".format(*np.quantile(times, [0.5, 0.95]))
     yield "A change in the workbench until its picture is painted in Chromium, median", measured, "200 ms"
@@ -139,7 +158,7 @@ def reading() -> Iterator[Row]:
 
     with tempfile.TemporaryDirectory() as folder:
         panel(50_000).to_csv(path := Path(folder) / "clean.csv", index=False)
-        ours, theirs = (best(partial(read, path), 6) for read in (did.read, pd.read_csv))
+        ours, theirs = best_in_turn(partial(did.read, path), partial(pd.read_csv, path))
     measured = f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f}×"
     yield "`read` on a clean CSV of a million rows, beside pandas", measured, "1.3×"
 

@@ -2,7 +2,8 @@
 
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,10 +12,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from didnb.arrays import Vector
-from didnb.display import margins
-from didnb.display.lettering import StampingCanvas
 from didnb.display.palette import INK, MUTED, RULE
 from didnb.display.png import encoded
 from didnb.errors import DidError
@@ -50,7 +50,7 @@ class Canvas(Figure):
         usual = self.get_dpi()
         self.set_dpi(dpi)
         try:
-            return _png(FigureCanvasAgg(self))
+            return png_of(FigureCanvasAgg(self))
         finally:
             self.set_dpi(usual)
 
@@ -64,18 +64,16 @@ class Canvas(Figure):
         return self.png(), {"width": self.css_width}
 
 
-def last_png(figure: Canvas) -> bytes:
-    """The picture of `png`, sooner, for a figure that will not be changed or drawn again."""
-    figure.set_dpi(DPI)
-    return _png(StampingCanvas(figure), fit=margins.is_simple(figure))
-
-
-def _png(canvas: Any, fit: bool = False) -> bytes:
+@contextmanager
+def unknown_glyphs_allowed() -> Iterator[None]:
+    """The HTML around a figure shows a name whose script the font lacks."""
     with warnings.catch_warnings():
-        # The HTML around the figure shows a name whose script the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        if fit:
-            margins.fit(canvas.figure, canvas.get_renderer())
+        yield
+
+
+def png_of(canvas: FigureCanvasAgg) -> bytes:
+    with unknown_glyphs_allowed():
         canvas.draw()
     return encoded(np.asarray(canvas.buffer_rgba()))
 
@@ -180,7 +178,13 @@ def _ticks(ax: Axes, at: Vector, labels: Sequence[str], room: float) -> None:
     for i in range(anchor % step, len(at), step):
         if not chosen or at[i] - at[chosen[-1]] >= 0.8 * gap:
             chosen.append(i)
-    ax.set_xticks(at[chosen], [literal(labels[i], 20) for i in chosen])
+    # `set_xticks` would make every tick, which a `Ruler` does not need.
+    ax.xaxis.set_major_locator(FixedLocator(at[chosen].tolist()))
+    ax.xaxis.set_major_formatter(FuncFormatter(partial(_label_at, {at[i]: literal(labels[i], 20) for i in chosen})))
+
+
+def _label_at(labels: dict[float, str], at: float, _position: int | None) -> str:
+    return labels.get(at, "")
 
 
 def drawn(ax: Axes) -> Any:

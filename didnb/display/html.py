@@ -110,7 +110,7 @@ def _prepared(block: Block, interactive: bool, look: Look) -> dict[str, Any]:
 
 
 def _picture(picture: Picture, interactive: bool, look: Look) -> dict[str, Any]:
-    from didnb.display.figures import last_png
+    from didnb.display.inline import last_png
     from didnb.display.publishing import dressed
 
     figure = picture.draw()

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import blended_transform_factory
 
 from didnb.arrays import Array, Vector
@@ -31,17 +32,19 @@ def roles_of(event_time: Vector, is_reference: Array, anticipation: float) -> Ar
     return np.where(is_reference, "Reference", by_time)
 
 
-def whiskers(ax: Axes, x: Vector, table: pd.DataFrame, scale: float = 1.0, bands: bool = True, **style: Any) -> Artist:
+def whiskers(
+    ax: Axes, x: Vector, table: pd.DataFrame | Mapping[str, Array], scale: float = 1.0, bands: bool = True, **style: Any
+) -> Artist:
     """Points, with a thick bar for the pointwise interval and a thin one for the simultaneous band."""
     for kind, width, alpha in [("band", 1.1, 1.0), ("conf", 5.0, 0.4)] if bands else [("conf", 1.6, 1.0)]:
-        if f"{kind}_low" in table:
+        if f"{kind}_low" in table and not np.isnan(table[f"{kind}_low"]).all():
             ends = np.column_stack([table[f"{kind}_low"], table[f"{kind}_high"], np.full(len(x), np.nan)])
             line: dict[str, Any] = {"linewidth": width * scale, "alpha": alpha, "solid_capstyle": "butt"}
             ax.plot(np.repeat(x, 3), ends.ravel(), color=style["color"], **line)
     size = (4.5 if style["marker"] == "D" else 6) * scale
     return ax.plot(
         x,
-        table["estimate"].to_numpy(),
+        np.asarray(table["estimate"]),
         linestyle="",
         markersize=size,
         markeredgewidth=1.2 * scale,
@@ -53,11 +56,13 @@ def whiskers(ax: Axes, x: Vector, table: pd.DataFrame, scale: float = 1.0, bands
 def by_role(ax: Axes, x: Vector, table: pd.DataFrame, roles: Array, room: int = 36) -> Entries:
     ax.axhline(0, color=INK, linewidth=0.8)
     scale = float(np.clip(room / max(len(x), 1), 0.35, 1))
-    return [
-        (whiskers(ax, x[roles == role], table[roles == role], scale, **style), role)
-        for role, style in ROLES.items()
-        if (roles == role).any()
-    ]
+    columns = {name: column.to_numpy() for name, column in table.items()}
+    entries: Entries = []
+    for role, style in ROLES.items():
+        if (mine := roles == role).any():
+            rows = {name: column[mine] for name, column in columns.items()}
+            entries.append((whiskers(ax, x[mine], rows, scale, **style), role))
+    return entries
 
 
 def overlaid(ax: Axes, series: Mapping[str, tuple[Vector, pd.DataFrame]], first: int = 0) -> Entries:
@@ -122,7 +127,7 @@ def counts_strip(ax: Axes, x: Vector, counts: Sequence[int] | Array, name: str) 
     """Along the foot of the axes, how many cohorts stand behind each point."""
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
-    ax.set_yticks(ticks)
+    ax.yaxis.set_major_locator(FixedLocator(ticks))
     ax.set_ylim(low - STRIP * (high - low), high)
     along = blended_transform_factory(ax.transData, ax.transAxes)
     heights = 0.09 * np.asarray(counts) / max(counts)
@@ -160,9 +165,10 @@ def hover_values(ax: Axes, x: Vector, names: Sequence[str], table: pd.DataFrame,
     if not isinstance(figure := ax.get_figure(), Canvas):
         return
     number, spots = format_for(table["estimate"], table["std_error"]), []
-    for at, name, row in zip(x.tolist(), names, table.itertuples(), strict=True):
-        interval = f" ({percent(level)} interval {number(row.conf_low)} to {number(row.conf_high)})"
-        if not np.isnan(row.estimate):
-            tip = f"{name}: {number(row.estimate)}" + interval * (not np.isnan(row.conf_low))
-            spots.append(Spot("", tip, at, row.estimate, figure.axes.index(ax)))
+    columns = (table[name].tolist() for name in ("estimate", "conf_low", "conf_high"))
+    for at, name, estimate, low, high in zip(x.tolist(), names, *columns, strict=True):
+        interval = f" ({percent(level)} interval {number(low)} to {number(high)})"
+        if not np.isnan(estimate):
+            tip = f"{name}: {number(estimate)}" + interval * (not np.isnan(low))
+            spots.append(Spot("", tip, at, estimate, figure.axes.index(ax)))
     figure.spots = [*figure.spots, *spots]

@@ -6,22 +6,28 @@ Pillow tries every filter on every row, which takes three times as long and does
 import struct
 import zlib
 
-import numpy as np
 from PIL import Image
 
 from didnb.arrays import Array
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 EIGHT_BIT_RGB = (8, 2, 0, 0, 0)
+BAND = 16  # rows at a time, which stay in the processor's cache
 
 
 def encoded(pixels: Array) -> bytes:
     """`pixels` is height × width × RGBA, and opaque."""
     height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # each begins with its filter, and 0 is none
-    rows[:, 1:] = np.frombuffer(Image.fromarray(pixels).tobytes("raw", "RGB"), np.uint8).reshape(height, -1)
+    packer = zlib.compressobj(3)
+    packed = [packer.compress(_rows(pixels[top : top + BAND])) for top in range(0, height, BAND)] + [packer.flush()]
     header = struct.pack(">2I5B", width, height, *EIGHT_BIT_RGB)
-    return SIGNATURE + _chunk(b"IHDR", header) + _chunk(b"IDAT", zlib.compress(rows.data, 2)) + _chunk(b"IEND", b"")
+    return SIGNATURE + _chunk(b"IHDR", header) + _chunk(b"IDAT", b"".join(packed)) + _chunk(b"IEND", b"")
+
+
+def _rows(pixels: Array) -> bytes:
+    """Each row begins with the number of its filter, and 0 is none."""
+    rgb, length = Image.fromarray(pixels).tobytes("raw", "RGB"), 3 * pixels.shape[1]
+    return b"".join(b"\0" + rgb[start : start + length] for start in range(0, len(rgb), length))
 
 
 def _chunk(kind: bytes, content: bytes) -> bytes:

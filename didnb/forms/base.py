@@ -1,11 +1,13 @@
 """What every form shares: messages in place of tracebacks, a picture for when there is no kernel, and closing."""
 
+import asyncio
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import ipywidgets as widgets
+from IPython.core.getipython import get_ipython
 from IPython.display import DisplayHandle, display
 from markupsafe import Markup
 
@@ -15,6 +17,7 @@ from didnb.forms.controls import message, styled
 from didnb.forms.view import Shell
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
+STILL_AFTER = 0.15  # seconds, in which the browser paints the form itself
 TOO_OLD = (
     "The form needs ipywidgets 8, and this kernel has loaded an older one. Upgrade it and restart the kernel, or go on "
     "from the code below."
@@ -49,6 +52,13 @@ def caught(tell: Callable[[DidError], None], interrupts: bool = True) -> Iterato
         )
 
 
+def kernel_loop() -> asyncio.AbstractEventLoop | None:
+    with suppress(RuntimeError):
+        if hasattr(get_ipython(), "kernel"):
+            return asyncio.get_running_loop()
+    return None
+
+
 class Form(widgets.VBox):  # type: ignore[misc]
     """A form's `_still` is what a saved notebook keeps of it."""
 
@@ -58,6 +68,7 @@ class Form(widgets.VBox):  # type: ignore[misc]
         super().__init__([Shell(), *children])
         styled(self, "form")
         self._kept: tuple[DisplayHandle, tuple[str, str]] | None = None
+        self._pending: asyncio.TimerHandle | None = None
 
     def _still(self) -> tuple[str, str]:
         """The code and the HTML that stand for the form where it has no kernel."""
@@ -83,7 +94,15 @@ class Form(widgets.VBox):  # type: ignore[misc]
 
     def _keep_still(self) -> None:
         """Call this when what the form shows has changed."""
-        if self._kept and (still := self._still()) != self._kept[1]:
+        if self._pending is not None:
+            self._pending.cancel()
+        if self._kept and (loop := kernel_loop()):
+            self._pending = loop.call_later(STILL_AFTER, self._send_still)
+        else:
+            self._send_still()
+
+    def _send_still(self) -> None:
+        if self._kept and self.comm is not None and (still := self._still()) != self._kept[1]:
             self._kept = self._kept[0], still
             self._kept[0].update(_bundle(self._asleep, *still), raw=True)
 

@@ -91,14 +91,15 @@ class MethodPicker:
                 with self._hush:
                     self.menu.value = next((one.method for one in self._recommended if one.only), USUAL.name)
                 self._lay_out()
-        self._agreed.value = ""
+        agreed = ""
         self._offer.ask("", {})
         for one in self._recommended:
             text = f"Recommended: {leads()[one.method].label}. {one.why}"
             if one.method == self.name and not one.outcome:
-                self._agreed.value = message(text)
+                agreed = message(text)
             elif one.method != USUAL.name:  # the user may know what the data cannot show
                 self._offer.ask(text, {"Use it": one})
+        self._agreed.value = agreed
 
     def _accept(self, recommended: Recommendation) -> None:
         with self._hush:

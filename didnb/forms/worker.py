@@ -1,19 +1,16 @@
 """Compute away from the kernel's own thread, so that a form can show progress and hear its Stop button."""
 
-import asyncio
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
-from IPython.core.getipython import get_ipython
-
 from didnb.errors import DidError
-from didnb.forms.base import caught
+from didnb.forms.base import caught, kernel_loop
 from didnb.progress import reporting_to
 
 PROGRESS_EVERY = 0.15  # seconds
@@ -66,7 +63,7 @@ class Worker:
             self._finished(False)
             return
         self._progress("Computing", 0)
-        if (loop := None if self._at_once else _kernel_loop()) is None:
+        if (loop := None if self._at_once else kernel_loop()) is None:
             self._run(queue, self._abandoned, lambda action: action())
         else:
             # The kernel keeps, in the context, which request an output belongs to.
@@ -120,10 +117,3 @@ class Worker:
                 deliver(self._progress, task, fraction)
 
         return listen
-
-
-def _kernel_loop() -> asyncio.AbstractEventLoop | None:
-    with suppress(RuntimeError):
-        if hasattr(get_ipython(), "kernel"):
-            return asyncio.get_running_loop()
-    return None

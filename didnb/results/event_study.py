@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
@@ -43,7 +44,7 @@ class EventEffects(Effects):
     # Where the leads are not relative to one reference period: the same study with leads that are.
     rebased: "Callable[[], EventStudy] | None" = None
 
-    @property
+    @cached_property
     def event_time(self) -> Vector:
         return np.asarray(self.keys.event_time, dtype=float)
 
@@ -135,20 +136,19 @@ class EventStudy(Aggregation):
         return [story, self._inference, self.pretest().explain()]
 
     def _path(self) -> str:
-        effects = self._table[self._effects.event_time >= 0].dropna(subset="estimate")
-        if len(effects) < 2:
+        effects, value = self._effects, self._effects.estimates.value
+        rows = np.flatnonzero((effects.event_time >= 0) & ~np.isnan(value))
+        if len(rows) < 2:
             return ""
-        number = format_for(effects.estimate, effects.std_error)
-        first, last = (
-            f"{number(effects.estimate.iloc[i])} at event time {signed(effects.event_time.iloc[i])}" for i in (0, -1)
-        )
+        number = format_for(value[rows], effects.estimates.std_error[rows])
+        first, last = (f"{number(value[i])} at event time {signed(effects.event_time[i])}" for i in rows[[0, -1]])
         path = f"The estimate goes from {first} to {last}."
-        if self._effects.cohorts is not None and effects.cohorts.nunique() > 1:
+        if effects.cohorts is not None and len(set(counts := effects.cohorts[rows])) > 1:
             path += (
-                f" The cohorts behind these points differ ({effects.cohorts.iloc[0]} at the first, "
-                f"{effects.cohorts.iloc[-1]} at the last), so the path mixes dynamics with a change of cohorts."
+                f" The cohorts behind these points differ ({counts[0]} at the first, "
+                f"{counts[-1]} at the last), so the path mixes dynamics with a change of cohorts."
             )
-        elif self._effects.weights is not None and self._effects.weights.cohorts_change():
+        elif effects.weights is not None and effects.weights.cohorts_change():
             path += " Different cohorts stand behind these points, so the path mixes dynamics with a change of cohorts."
         return path
 

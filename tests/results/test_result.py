@@ -18,7 +18,8 @@ from PIL import Image
 
 import didnb as did
 from didnb.analysis.catalogue import methods
-from didnb.display.figures import DPI, last_png
+from didnb.display.figures import DPI
+from didnb.display.inline import last_png
 from didnb.display.page import Picture
 from didnb.display.png import encoded
 from didnb.results.result import page_of
@@ -99,7 +100,7 @@ def test_the_inline_picture_is_the_one_that_matplotlib_saves(name):
 
 
 def test_a_png_holds_the_pixels_it_was_given():
-    pixels = np.random.default_rng(0).integers(256, size=(7, 13, 4), dtype=np.uint8)
+    pixels = np.random.default_rng(0).integers(256, size=(37, 13, 4), dtype=np.uint8)
     np.testing.assert_array_equal(Image.open(io.BytesIO(encoded(pixels))), pixels[..., :3])
 
 

@@ -1,17 +1,14 @@
-"""The margins of a figure with one Axes, from one measurement of its labels where that is enough.
-
-They are those of matplotlib's constrained layout, which measures twice, and once more as it draws.
-"""
+"""The margins of matplotlib's constrained layout, for a figure so simple that they need no solver."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox, IdentityTransform
+from matplotlib.transforms import Bbox
 
-from didnb.arrays import Array
+from didnb.arrays import Matrix
 
-PAD = 3 / 72  # inches, as in the constrained layout
+PAD = 3 / 72  # inches, as in that layout
 USUAL = (0.09, 0.16, 0.9, 0.75)  # left, bottom, width and height, as shares of the figure
 SETTLED = 0.04  # a move of less than this share shifts no label by more than the pad
 
@@ -29,18 +26,16 @@ def fit(figure: Figure, renderer: RendererBase) -> None:
     ax.set_position(USUAL)
     for _ in range(3):
         place, ticks = ax.get_position().get_points(), _ticks(ax)
-        overhang = ax.get_tightbbox(renderer, for_layout_only=True).get_points() - ax.bbox.get_points()  # type: ignore[union-attr]
-        shift = Bbox(room - overhang).p0 - ax.bbox.p0
+        overhang = np.asarray(ax.get_tightbbox(renderer, for_layout_only=True)) - ax.bbox.get_points()
         ax.set_position(Bbox(room - overhang).transformed(figure.transFigure.inverted()))
         if np.abs(ax.get_position().get_points() - place).max() < SETTLED and _ticks(ax) == ticks:
-            _pin_labels(ax, shift)
             return
 
 
-def _room(figure: Figure, renderer: RendererBase) -> Array:
+def _room(figure: Figure, renderer: RendererBase) -> Matrix:
     """The corners, in pixels, of what the key and the footnote leave."""
     pad = PAD * figure.dpi
-    room = figure.bbox.padded(-pad).get_points().copy()
+    room = np.array(figure.bbox.padded(-pad))
     for key in figure.legends:
         room[1, 1] -= key.get_window_extent(renderer).height + 2 * pad
     for footnote in figure.texts:
@@ -51,10 +46,3 @@ def _room(figure: Figure, renderer: RendererBase) -> Array:
 
 def _ticks(ax: Axes) -> list[list[float]]:
     return [list(axis.get_majorticklocs()) for axis in (ax.xaxis, ax.yaxis)]
-
-
-def _pin_labels(ax: Axes, shift: Array) -> None:
-    """Measuring put each axis's label beside its ticks. They have since moved by `shift` pixels."""
-    middle = ax.bbox.get_points().mean(axis=0)
-    ax.xaxis.set_label_coords(middle[0], ax.xaxis.label.get_position()[1] + shift[1], IdentityTransform())
-    ax.yaxis.set_label_coords(ax.yaxis.label.get_position()[0] + shift[0], middle[1], IdentityTransform())
