@@ -14,7 +14,7 @@ from didnb.data.reading.exact import MARK, read_exact
 from didnb.data.reading.options import Options
 from didnb.data.reading.r_tables import read_r
 from didnb.data.reading.spreadsheets import read_spreadsheet
-from didnb.data.reading.text import read_text
+from didnb.data.reading.text import can_stand_for_all, read_text
 from didnb.errors import DidError, DidWarning, suggestion
 
 READERS = {
@@ -28,6 +28,7 @@ READERS = {
     "SAS": (binary.read_sas, {"encoding"}),
     "didnb copy": (read_exact, set()),
 }
+ABRIDGED = 2**19  # bytes
 BEGINNINGS = {
     "spreadsheet": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
     "Parquet": (b"PAR1",),
@@ -104,13 +105,24 @@ def _content(source: Any, options: Options) -> tuple[bytes, str]:
     try:
         if path.is_file() or path.is_fifo():
             options.path = path.absolute() if path.is_file() else None
-            return path.read_bytes(), path.name
+            return _bytes_needed(path, options), path.name
         if path.exists():
             raise DidError(f"{source} is not a file. Name the data file itself.")
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     except OSError as error:
         raise DidError(f"{path.name[:200]} could not be opened: {error.strerror}.") from None
     raise DidError(f"There is no file {source}.{suggestion(path.name, beside)}")
+
+
+def _bytes_needed(path: Path, options: Options) -> bytes:
+    """Only the beginning of a long text file: holding the rest would take nearly as long as parsing it."""
+    if options.path and path.stat().st_size > ABRIDGED:
+        with path.open("rb") as file:
+            beginning = file.read(ABRIDGED)
+        if can_stand_for_all(beginning) and not beginning.isspace() and _kind(beginning, path.name) == "text":
+            options.abridged = options.path
+            return beginning
+    return path.read_bytes()
 
 
 def _kind(content: bytes, name: str) -> str:

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
+from didnb.arrays import Mask
 from didnb.data.frames import HARD_SPACES
 from didnb.data.reading.flags import is_withheld
 from didnb.data.reading.options import MISSING, Options
@@ -55,7 +56,7 @@ def _figures(row: Sequence[str]) -> int:
 def _fullest_row_of_words(cells: list[list[str]]) -> int:
     """The fullest row before the first row of data, in the table's own run of full rows."""
     filled = [[text for text in row if text] for row in cells]
-    with_figures = [len(row) for row in filled if len(row) > 1 and _figures(row)]
+    with_figures = [len(row) for row in filled if len(row) > 1 and any(map(FIGURE.fullmatch, row))]
     usual = float(np.median(with_figures if len(with_figures) > 2 else [len(row) for row in filled if row] or [0]))
     full = [i for i, row in enumerate(filled) if len(row) > 0.6 * usual]
     full = [i for i in full if not filled[i][0].startswith("# ")] or full
@@ -109,21 +110,27 @@ def _spread(upper: list[str], lower: list[str], spans: Sequence[Span]) -> list[s
     return upper
 
 
+def empty_rows(columns: Iterable[pd.Series], rows: int) -> Mask:
+    empty = np.ones(rows, dtype=bool)
+    for column in columns:
+        if empty.any():
+            empty &= column.isna().to_numpy()
+    return empty
+
+
 def tidy_table(frame: pd.DataFrame, header: Sequence[object], options: Options) -> tuple[pd.DataFrame, list[str]]:
     """The table without what is not data, and its columns' names. Blanks must already be NaN."""
     names = [" ".join(trimmed(name).splitlines()) for name in header]
     names += [""] * (frame.shape[1] - len(names))
-    filled = frame.notna().to_numpy()
-    used = [j for j, name in enumerate(names) if name or filled[:, j].any()]
-    counts = filled.sum(axis=1)
-    keep = counts > 0
+    used = [j for j, name in enumerate(names) if name or frame.iloc[:, j].notna().any()]
+    keep = ~empty_rows([column for _, column in frame.items()], len(frame))
     for i in np.flatnonzero(keep)[::-1]:
-        first = trimmed(frame.iloc[i, filled[i].argmax()])
-        is_footnote = counts[i] == 1 and len(used) > 2 and re.search(r"[^\d.,-]|--", first)
+        filled = frame.iloc[i].notna().to_numpy()
+        first = trimmed(frame.iloc[i, filled.argmax()])
+        is_footnote = filled.sum() == 1 and len(used) > 2 and re.search(r"[^\d.,-]|--", first)
         is_footnote = is_footnote or re.match(r"(?i)(sources?|notes?|quelle) ?:", first)
         is_total = (
-            re.fullmatch(r"(?i)(grand )?(total|sum):?", first)
-            and (frame.iloc[:, filled[i].argmax()] == first).sum() == 1
+            re.fullmatch(r"(?i)(grand )?(total|sum):?", first) and (frame.iloc[:, filled.argmax()] == first).sum() == 1
         )
         if not (is_footnote or is_total):
             break

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 
 from didnb.data.reading.layout import find_header, tidy_table
 from didnb.data.reading.options import Options
+from didnb.data.reading.scanning import has_leading_zeros, parsed_if_plain
 from didnb.data.reading.values import NUMBER, convert, is_country_code
 from didnb.errors import DidError
 
@@ -57,10 +59,12 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
         return pd.DataFrame()
     if set(widths) == {len(header) + 1} and all(row[-1].strip() for row in rows[at + 1 :] if any(row)):
         header = _with_row_names(header, rows[at + 1 :], separator)
-    if separator == " ":
-        _require_full_rows(content, len(header), ends[at])
     # pandas is fastest on a path, which it can read in parallel.
     as_stored = options.path is not None and content is stored and ends[at] == 1
+    if options.abridged and (not as_stored or separator == " " or has_leading_zeros(content, separator)):
+        return _read_unabridged(options.abridged, options)
+    if separator == " ":
+        _require_full_rows(content, len(header), ends[at])
 
     def read_body(**keywords: Any) -> pd.DataFrame:
         if as_stored:
@@ -70,7 +74,11 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
         return pd.read_csv(body, **keywords)
 
     parse = partial(_parse, read_body, separator, len(header), 0 if as_stored else ends[at])
-    frame = parse(na_values=options.missing_marks)
+    parse_all = partial(parse, na_values=options.missing_marks)
+    if options.abridged is None:
+        frame = parse_all()
+    elif (frame := parsed_if_plain(parse_all, options.abridged, separator)) is None:
+        return _read_unabridged(options.abridged, options)
     fractional = [key for key, column in frame.items() if column.dtype.kind == "f"]
     # Between commas a point can only be a decimal mark, unless quoted numbers show otherwise.
     points = any(_shows_decimal_point(frame[key], separator) for key in fractional)
@@ -80,6 +88,16 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
         frame[sorted(doubtful)] = parse(na_values=[""], usecols=sorted(doubtful), dtype=object)
     shown = ["."] if points and not doubtful.issuperset(fractional) else []
     return convert(*tidy_table(frame, header, options), options, shown)
+
+
+def _read_unabridged(path: Path, options: Options) -> pd.DataFrame:
+    options.abridged = None
+    return read_text(path.read_bytes(), options)
+
+
+def can_stand_for_all(beginning: bytes) -> bool:
+    """Whether `read_text` can work out the layout from this, and leave the rest of the file on disk."""
+    return beginning.isascii() and b"\0" not in beginning and beginning.count(b"\n") > HEAD
 
 
 def _as_utf8(content: bytes, options: Options) -> bytes:
@@ -236,18 +254,7 @@ def _possible_identifiers(frame: pd.DataFrame, content: bytes, separator: str) -
             if column.hasnans and is_country_code(column.dropna().unique()[:300]):
                 found.add(key)
         elif column.dtype.kind in "iuf" and (column.dtype.kind != "f" or (column.iloc[:HEAD].dropna() % 1 == 0).all()):
-            padded = _has_leading_zeros(content, separator) if padded is None else padded
-            if padded or (column.abs() >= 1e15).any():
+            padded = has_leading_zeros(content, separator) if padded is None else padded
+            if padded or max(column.max(), -float(column.min())) >= 1e15:
                 found.add(key)
     return found
-
-
-def _has_leading_zeros(content: bytes, separator: str) -> bool:
-    codes, step = np.frombuffer(content, dtype=np.uint8), 2**18
-    for start in range(0, len(codes), step):
-        part = codes[start : start + step + 2]
-        before = part[:-2]
-        opens = (before == ord(separator)) | (before <= ord('"'))  # also a line end, a tab or a space
-        if (opens & (part[1:-1] == ord("0")) & (part[2:] - np.uint8(ord("0")) < 10)).any():
-            return True
-    return False

@@ -10,7 +10,7 @@ import pandas as pd
 
 from didnb.data import dates
 from didnb.data.reading.flags import is_withheld, without_flag
-from didnb.data.reading.layout import trimmed
+from didnb.data.reading.layout import empty_rows, trimmed
 from didnb.data.reading.options import Options
 from didnb.errors import DidError
 from didnb.notes import quoted, some
@@ -173,7 +173,7 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
             for key, column in columns.items()
         }
     # Only now is a row of missing marks or spaces known to be empty.
-    empty = np.all([column.isna().to_numpy() for column in columns.values()], axis=0)
+    empty = empty_rows(columns.values(), len(frame))
     result = pd.DataFrame(
         {key: _narrowest(column[~empty] if empty.any() else column) for key, column in columns.items()}, copy=False
     )
