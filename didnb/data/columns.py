@@ -1,5 +1,6 @@
 """Read one column as numbers or as categories, whatever its storage type."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -119,13 +120,18 @@ class Grouping:
         starts = np.flatnonzero(is_start) if np.count_nonzero(is_start) <= size else None
         self.starts = starts if starts is not None and np.bincount(group[starts]).max() == 1 else None
 
+    @cached_property
+    def _in_turn(self) -> Index:
+        """The groups in the order of their `starts`."""
+        return np.asarray(self.group[self.starts])
+
     def each(self, values: Array) -> tuple[Array, Mask]:
         """One value for each group, and a mask that marks some row of each group whose values differ."""
         each = np.zeros(self.size, dtype=values.dtype)
         if self.starts is None:
             each[self.group] = values
             return each, each[self.group] != values
-        each[self.group[self.starts]] = values[self.starts]
+        each[self._in_turn] = values.take(self.starts)
         differs = np.empty(len(values), dtype=bool)
         np.not_equal(values[1:], values[:-1], out=differs[1:])
         differs[self.starts] = False

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from didnb.arrays import Index, Matrix
 from didnb.progress import tracked
 
-BLOCK = 600_000  # numbers in a block of influence
+BLOCK = 1_500_000  # numbers in a block of influence
 Units = Index | slice
 # For some units: runs of them, each with the quantities that it affects and their influence × its units.
 Influence = Callable[[Units], Iterable[tuple[Units, Index, Matrix]]]
@@ -23,7 +23,7 @@ def cluster_sums(
     A unit affects about `width` quantities. A block ends with its cohort once it has `least` units, which
     keeps it narrow.
     """
-    size = max(BLOCK // width, min(1024, 10 * BLOCK // width))
+    size = max(BLOCK // width, min(1024, 4 * BLOCK // width))
     if cluster_of is None:
         for start, stop in tracked(_cuts(cohort_of, np.arange(len(cohort_of) + 1), size, least), "Standard errors"):
             for _, columns, values in influence(slice(start, stop)):

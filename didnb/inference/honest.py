@@ -104,7 +104,7 @@ def _furthest(tests: Sequence["HybridTest"], side: int) -> float:
         if ceiling <= best:
             break
         if test.reach(side, test.least_favourable) > best:
-            best = max(best, test.furthest(side))
+            best = max(best, test.furthest(side, beyond=best))
     return best
 
 
@@ -171,25 +171,25 @@ class HybridTest:
         scale, slack = self.vertices[int(side > 0)]
         return float(side * (self.z[0] - (critical - slack * self.z[1]) / scale))
 
-    def furthest(self, side: int) -> float:
-        """The largest accepted `side` × θ. The first stage rejects beyond two points, so the search misses nothing."""
+    def furthest(self, side: int, beyond: float) -> float:
+        """The largest accepted `side` × θ, which is only sought as long as it could be `beyond` this.
+
+        The first stage rejects outside two points, so the search misses nothing.
+        """
         low, high = -self.reach(-1, self.least_favourable), self.reach(1, self.least_favourable)
         # The tests change their minds only near the ends, however far apart those are.
         near = min(high - low, 2 * self.least_favourable * (1 / self.vertices[0, 0] - 1 / self.vertices[1, 0]))
-        grid = np.sort(np.concatenate([low + near * NEAR_AN_END, high - near * NEAR_AN_END]))
-        found = np.nan if near < 0 else _first(self.accepts, grid[::-side])
-        return -np.inf if np.isnan(found) else side * found
-
-
-def _first(accepts: Callable[[Vector], Mask], grid: Vector) -> float:
-    """The first accepted point, found on finer and finer grids; or NaN if there is none."""
-    for refinement in range(4):
-        accepted = accepts(grid)
-        if not (refinement or accepted.any()):
-            return np.nan
-        at = int(accepted.argmax())
-        grid = np.linspace(grid[max(at - 1, 0)], grid[at], 40)
-    return float(grid[0])
+        if near < 0:
+            return -np.inf
+        grid = np.sort(np.concatenate([low + near * NEAR_AN_END, high - near * NEAR_AN_END]))[::-side]
+        for refinement in range(4):  # between the first accepted point and the one before it
+            accepted = self.accepts(grid)
+            at = int(accepted.argmax())
+            outer = grid[max(at - 1, 0)]
+            if not (refinement or accepted.any()) or side * outer <= beyond:
+                return -np.inf
+            grid = np.linspace(outer, grid[at], 40)
+        return side * float(outer)
 
 
 def _maximum_quantile(vertices: Matrix, covariance: Array, tail: float) -> float:
