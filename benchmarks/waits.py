@@ -27,7 +27,7 @@ Row = tuple[str, str, str]
 
 
 def best(call: Callable[[], object], seconds: float = 3) -> float:
-    times = [timeit.timeit(call, number=1)]
+    times = timeit.repeat(call, number=1, repeat=2)  # the first pays for imports
     while sum(times) < seconds:
         times.append(timeit.timeit(call, number=1))
     return min(times)
