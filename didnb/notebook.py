@@ -5,8 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from nbformat import v4, writes
-
 KERNEL = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
@@ -21,6 +19,8 @@ class Cell(NamedTuple):
 
 def notebook_bytes(cells: Iterable[Cell | tuple[str, str]], metadata: Mapping[str, Any] | None = None) -> bytes:
     """A cell's id depends on its source alone, so it is stable."""
+    from nbformat import v4, writes  # with Jupyter's schema checkers, this import takes two seconds
+
     nbformat: Any = v4
     made, repeats = [], Counter[str]()
     for kind, source, fields in (Cell(*cell) for cell in cells):

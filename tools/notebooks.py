@@ -18,7 +18,8 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 
 def execute(notebook: nbformat.NotebookNode, folder: Path) -> nbformat.NotebookNode:
     environment = os.environ | {"TQDM_DISABLE": "1"}
-    client = NotebookClient(notebook, timeout=300, record_timing=False, store_widget_state=False, coalesce_streams=True)
+    options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
+    client = NotebookClient(notebook, timeout=300, shutdown_kernel="immediate", **options)
     return client.execute(cwd=str(folder), env=environment)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -94,17 +95,15 @@ class Form(widgets.VBox):  # type: ignore[misc]
 
     def _keep_still(self) -> None:
         """Call this when what the form shows has changed."""
-        if self._pending is not None:
-            self._pending.cancel()
-        if self._kept and (loop := kernel_loop()):
-            self._pending = loop.call_later(STILL_AFTER, self._send_still)
-        else:
-            self._send_still()
-
-    def _send_still(self) -> None:
-        if self._kept and self.comm is not None and (still := self._still()) != self._kept[1]:
+        if self._kept and (still := self._still()) != self._kept[1]:
             self._kept = self._kept[0], still
-            self._kept[0].update(_bundle(self._asleep, *still), raw=True)
+            send = partial(self._kept[0].update, _bundle(self._asleep, *still), raw=True)
+            if self._pending is not None:
+                self._pending.cancel()
+            if loop := kernel_loop():
+                self._pending = loop.call_later(STILL_AFTER, send)
+            else:
+                send()
 
     def __repr__(self) -> str:
         return f"<didnb {type(self).__name__}>"

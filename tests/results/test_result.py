@@ -167,5 +167,7 @@ def test_plotting_and_widgets_load_only_when_needed_and_pyplot_never():
         print(sorted({"matplotlib", "ipywidgets"} & set(sys.modules)))
         fit.aggregate("event")._repr_html_()
         print("matplotlib.pyplot" in sys.modules)
+        from didnb import lessons, workbench
+        print("nbformat" in sys.modules)
     """
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["[]", "False"]
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["[]", "False", "False"]

@@ -59,8 +59,8 @@ CASES = {
     ),
     "blank cohorts, dates": (
         DATA.assign(
-            t=pd.to_datetime(2000 + DATA.t, format="%Y"),
-            g=pd.to_datetime((2000 + DATA.g).where(DATA.g > 0), format="%Y"),
+            t=pd.to_datetime((2000 + DATA.t).astype(str), format="%Y"),
+            g=pd.to_datetime((2000 + DATA.g).astype(str).where(DATA.g > 0), format="%Y"),
         ),
         {},
     ),
