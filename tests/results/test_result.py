@@ -104,10 +104,15 @@ def test_a_png_holds_the_pixels_it_was_given():
     np.testing.assert_array_equal(Image.open(io.BytesIO(encoded(pixels))), pixels[..., :3])
 
 
-def test_an_inline_picture_follows_a_change_of_font():
-    result = result_of("event")
+@pytest.mark.parametrize("scale", [1e-7, 1, 1e9])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"font.sans-serif": ["DejaVu Serif"]}, {"xtick.top": True, "ytick.minor.visible": True, "axes.labelpad": 12}],
+)
+def test_an_inline_picture_follows_the_outcomes_scale_and_the_users_settings(scale, settings):
+    result = did.att_gt(random_panel().eval(f"y = y * {scale}"), SPEC).aggregate("event")
     usual = result._repr_html_()
-    with rc_context({"font.sans-serif": ["DejaVu Serif"]}):
+    with rc_context(settings):
         result.plot().savefig(saved := io.BytesIO(), format="png", dpi=DPI)
         assert np.abs(blurred(last_png(result.plot())) - blurred(saved.getvalue())).max() < 0.2
     assert result._repr_html_() == usual
