@@ -28,5 +28,7 @@ def trust_lessons(notary: Any = None) -> None:
     of them, and nothing that anyone has edited or put in their place.
     """
     notary = notary or NotebookNotary()  # type: ignore[no-untyped-call]
+    if notary.data_dir:  # which nbformat 5.10 does not make where Jupyter has never run
+        Path(notary.data_dir).mkdir(mode=0o700, parents=True, exist_ok=True)
     for path in shipped_notebooks():
         notary.sign(read(path))
