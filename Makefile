@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 # An install copies these, even an editable one.
 COPIED = pyproject.toml didnb/display/templates/page.css $(shell find didnb_jupyter -name '*.js*')
 
-.PHONY: lab test lint bench notebooks site lowest binder
+.PHONY: lab test sweeps lint bench notebooks site lowest binder
 
 lab: $(VENV)/installed  ## Open the course in JupyterLab; ARGS go to `didnb lab`
 	$(BIN)/didnb lab $(ARGS)
 
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	$(PYTEST) -m "not sweep" $(ARGS)
+
+sweeps: $(VENV)/installed-dev  ## The other tests: simulation studies, and the lessons on many seeds and data sets
+	$(PYTEST) -m sweep $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -35,7 +39,7 @@ lowest: $(VENV)/installed  ## The tests, on the oldest versions that pyproject.t
 	$(PYTHON) -m venv .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
 	touch .venv-lowest/installed-dev
-	$(MAKE) test VENV=.venv-lowest
+	$(MAKE) test sweeps VENV=.venv-lowest
 
 binder: $(VENV)/installed-dev  ## Binder's steps on top of repo2docker's packages, and the browser tests there
 	$(BIN)/python -m tools.check_binder

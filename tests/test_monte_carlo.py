@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks import coverage, few_clusters, robust_coverage
 
+pytestmark = pytest.mark.sweep
+
 
 @pytest.mark.parametrize(
     "design", ["Panel, doubly robust", "Cross-sections", "Unbalanced, pairs", "Weights", "500 clusters"]

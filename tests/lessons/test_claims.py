@@ -51,6 +51,7 @@ def text_of(lesson, data, spec):
     return " ".join(text for piece in pieces if piece.kind != "python" for text in piece.parts.values())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("lesson", course()[:-1], ids=lambda lesson: lesson.name)
 def test_each_demonstration_holds_for_twenty_seeds_and_is_typical(lesson):
     """A sample may be drawn again. But if most had to be, the text would be describing a fluke."""
@@ -65,6 +66,7 @@ def test_a_false_claim_stops_the_lesson():
         worked_through(find_lesson(0)._replace(blocks=blocks), Edition())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.parametrize("lesson", OPEN, ids=lambda lesson: lesson.name)
 def test_a_lesson_holds_on_other_studies(lesson, name, published):
@@ -86,6 +88,7 @@ def test_a_lesson_holds_on_other_studies(lesson, name, published):
         assert re.search(r"and [1-9]\d* that adopt later", text)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("lesson", OPEN, ids=lambda lesson: lesson.name)
 def test_a_lesson_is_made_on_data_with_dates_and_awkward_names(lesson, tmp_path):
     (path,) = lessons.new(lesson.number, awkward_data(), AWKWARD, solutions=True, folder=tmp_path)

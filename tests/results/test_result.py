@@ -18,8 +18,9 @@ from PIL import Image
 
 import didnb as did
 from didnb.analysis.catalogue import methods
-from didnb.display.figures import DPI
+from didnb.display.figures import DPI, Canvas
 from didnb.display.inline import last_png
+from didnb.display.inline.rulers import use_rulers
 from didnb.display.page import Picture
 from didnb.display.png import encoded
 from didnb.results.result import page_of
@@ -97,6 +98,18 @@ def test_the_inline_picture_is_the_one_that_matplotlib_saves(name):
         picture.draw().savefig(saved := io.BytesIO(), format="png", dpi=DPI)
         ours, theirs = blurred(last_png(picture.draw())), blurred(saved.getvalue())
         assert np.abs(ours - theirs).max() < 0.2 and ours.sum() == pytest.approx(theirs.sum(), rel=0.01)
+
+
+def test_an_axis_that_comes_to_need_a_factor_shows_it():
+    pictures = []
+    for prepare in (use_rulers, lambda _: None):
+        figure = Canvas(figsize=(3, 2))
+        ax = figure.add_subplot()
+        prepare(figure)
+        ax.set_ylim(0, 1e9)
+        pictures.append(blurred(figure.png()))
+        assert ax.yaxis.get_offset_text().get_text() == "1e9"
+    assert np.abs(pictures[0] - pictures[1]).max() < 0.2
 
 
 def test_a_png_holds_the_pixels_it_was_given():

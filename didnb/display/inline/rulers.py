@@ -1,6 +1,6 @@
 """An axis drawn by moving one tick along it.
 
-matplotlib makes five artists for each tick, and measures each label nine times. That is a third of a figure's time.
+matplotlib makes five artists for each tick, and measures each label again and again, in a third of a figure's time.
 """
 
 from typing import Any
@@ -46,6 +46,10 @@ class Ruler(Artist):
 
     def draw(self, renderer: RendererBase) -> None:
         self.get_tightbbox(renderer)  # places the axis's own label
+        if self._axis.get_major_formatter().get_offset():  # the layout changed the ticks, which now need a factor
+            self._axis.set_visible(True)
+            self._axis.draw(renderer)
+            return
         for at, label in _stops(self._axis):
             self._move(at, label)
             self._tick.draw(renderer)
