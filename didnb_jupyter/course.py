@@ -3,9 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import nbformat
-from nbformat.sign import NotebookNotary
-
 FIRST = "00-start-here.ipynb"
 FOLDER = "didnb-notebooks"
 
@@ -18,6 +15,8 @@ def shipped_notebooks() -> list[Path]:
 
 
 def read(path: Path) -> Any:
+    import nbformat  # slow to import, and most of the `didnb` commands need none of it
+
     return nbformat.read(path, 4)  # type: ignore[no-untyped-call]
 
 
@@ -27,6 +26,8 @@ def trust_lessons(notary: Any = None) -> None:
     A signature covers a notebook's whole content, whatever its name. So signing the shipped files trusts exact copies
     of them, and nothing that anyone has edited or put in their place.
     """
+    from nbformat.sign import NotebookNotary
+
     notary = notary or NotebookNotary()  # type: ignore[no-untyped-call]
     if notary.data_dir:  # which nbformat 5.10 does not make where Jupyter has never run
         Path(notary.data_dir).mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -15,6 +15,7 @@ from markupsafe import Markup
 from didnb.display.html import stylesheet, templates
 from didnb.errors import DidError
 from didnb.forms.controls import message, styled
+from didnb.forms.light import ON_DEMAND
 from didnb.forms.view import Shell
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -124,7 +125,7 @@ def _bundle(caption: str, code: str, picture: str) -> dict[str, str]:
 
 
 def _close(widget: widgets.Widget) -> None:
-    for part in (*getattr(widget, "children", ()), getattr(widget, "layout", None), getattr(widget, "style", None)):
-        if isinstance(part, widgets.Widget):
-            _close(part)
+    own = [getattr(widget, name) for name in ON_DEMAND if widget.trait_has_value(name)]
+    for part in (*getattr(widget, "children", ()), *own):
+        _close(part)
     widget.close()

@@ -4,7 +4,20 @@ import ipywidgets as widgets
 import pandas as pd
 import traitlets
 
-from didnb.forms.controls import CHOOSE, Hush, button, dropdown, named, pairs, set_options, styled, text_box, visible
+from didnb.forms import light
+from didnb.forms.controls import (
+    CHOOSE,
+    Hush,
+    button,
+    dropdown,
+    is_visible,
+    named,
+    pairs,
+    set_options,
+    styled,
+    text_box,
+    visible,
+)
 from didnb.forms.guess import Columns
 from didnb.forms.view import Chips
 from didnb.spec.expression import as_operand, as_term, split
@@ -19,7 +32,7 @@ SCALES = {
 }
 
 
-class Composer(widgets.VBox):  # type: ignore[misc]
+class Composer(light.VBox):
     """`value` is the text. The menus write it, and show whatever of it they can."""
 
     value = traitlets.Unicode()
@@ -27,7 +40,7 @@ class Composer(widgets.VBox):  # type: ignore[misc]
     def __init__(self, typed_as: str, *menus: widgets.Widget) -> None:
         self.columns, self.everything, self.hush = Columns(pd.DataFrame()), False, Hush()
         self.text = styled(text_box(typed_as), "typed")
-        self._toggle = styled(button("", lambda: self.show_text(self.text.layout.display == "none")), "link")
+        self._toggle = styled(button("", lambda: self.show_text(not is_visible(self.text))), "link")
         super().__init__([*menus, self.text, self._toggle])
         styled(self, "composer")
         self.hush.observe(lambda: setattr(self, "value", self.text.value.strip()), self.text)
@@ -134,7 +147,7 @@ class Covariates(Composer):
         set_options(self.add, [*named(free, "Add a covariate…"), *logs], None)
 
 
-class WindowEnds(widgets.Box):  # type: ignore[misc]
+class WindowEnds(light.Box):
     """`value` is what was typed for the first and for the last event time."""
 
     value = traitlets.Tuple(traitlets.Unicode(), traitlets.Unicode(), default_value=("", ""))

@@ -1,18 +1,20 @@
 """Labelled controls, each with a line for help and a place for messages."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import ipywidgets as widgets
 from markupsafe import escape
 
 from didnb.display.html import with_code
+from didnb.forms import light
 from didnb.spec import About
 
 NONE, CHOOSE = "(none)", "Choose…"
+Styled = TypeVar("Styled", bound=widgets.Widget)
 
 
-def styled(widget: Any, *classes: str) -> Any:
+def styled(widget: Styled, *classes: str) -> Styled:
     for name in classes:
         widget.add_class(f"didnb-{name}")
     return widget
@@ -31,13 +33,13 @@ def code_html(code: str) -> str:
     return f'<pre class="didnb-code tex2jax_ignore mathjax_ignore">{escape(code)}</pre>' if code else ""
 
 
-def button(label: str, action: Callable[[], object], primary: bool = False) -> widgets.Button:
-    control = styled(widgets.Button(description=label, button_style="primary" if primary else ""), "button")
+def button(label: str, action: Callable[[], object], primary: bool = False) -> light.Button:
+    control = styled(light.Button(description=label, button_style="primary" if primary else ""), "button")
     control.on_click(lambda _: action())
     return control
 
 
-class _Menu(widgets.Dropdown):  # type: ignore[misc]
+class _Menu(light.Dropdown):
     """ipywidgets takes a value of None for no choice at all, and would leave "(none)" blank."""
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -46,37 +48,42 @@ class _Menu(widgets.Dropdown):  # type: ignore[misc]
         super().__setattr__(name, value)
 
 
-def dropdown(label: str, options: Sequence[Any] = ()) -> widgets.Dropdown:
+def dropdown(label: str, options: Sequence[Any] = ()) -> light.Dropdown:
     return styled(_Menu(description=label, options=options, index=0 if options else None), "control")
 
 
-def text_box(label: str, placeholder: str = "") -> widgets.Text:
-    return styled(widgets.Text(description=label, placeholder=placeholder, continuous_update=False), "control")
+def text_box(label: str, placeholder: str = "") -> light.Text:
+    return styled(light.Text(description=label, placeholder=placeholder, continuous_update=False), "control")
 
 
-def row(*children: widgets.Widget) -> widgets.Box:
-    return styled(widgets.Box(children), "row")
+def row(*children: widgets.Widget) -> light.Box:
+    return styled(light.Box(children), "row")
 
 
-def labelled_row(label: str, *children: widgets.Widget) -> widgets.Box:
+def labelled_row(label: str, *children: widgets.Widget) -> light.Box:
     return styled(row(heading(label), *children), "labelled")
 
 
-def pairs(*children: widgets.Widget) -> widgets.Box:
+def pairs(*children: widgets.Widget) -> light.Box:
     """Two to a line, apart from those styled "wide"."""
-    return styled(widgets.Box(children), "pairs")
+    return styled(light.Box(children), "pairs")
 
 
-def heading(text: str) -> widgets.HTML:
-    return styled(widgets.HTML(message(text, "section")), "wide")
+def heading(text: str) -> light.HTML:
+    return styled(light.HTML(message(text, "section")), "wide")
 
 
-def tick_box(label: str, value: bool = False) -> widgets.Checkbox:
-    return styled(widgets.Checkbox(value, description=label, indent=False), "check")
+def tick_box(label: str, value: bool = False) -> light.Checkbox:
+    return styled(light.Checkbox(value, description=label, indent=False), "check")
 
 
 def visible(widget: widgets.Widget, shown: object) -> None:
-    widget.layout.display = None if shown else "none"
+    if bool(shown) != is_visible(widget):
+        widget.layout.display = None if shown else "none"
+
+
+def is_visible(widget: widgets.Widget) -> bool:
+    return not widget.trait_has_value("layout") or widget.layout.display != "none"
 
 
 def named(names: Iterable[str], nothing: str = NONE) -> list[tuple[str, str | None]]:
@@ -100,7 +107,7 @@ class Hush:
             control.observe(lambda _: None if self._depth else react(), "value")
 
 
-def set_options(control: widgets.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
+def set_options(control: light.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
     """Offer these options and choose `value`, or the first if it is not among them."""
     if tuple(control.options) != tuple(options):
         control.options = options
@@ -108,12 +115,12 @@ def set_options(control: widgets.Dropdown, options: Sequence[tuple[str, Any]], v
     control.index = values.index(value) if value in values else 0 if values else None
 
 
-class Field(widgets.Box):  # type: ignore[misc]
+class Field(light.Box):
     """One field of a spec. Its help line gives way to the reason when the field does not apply."""
 
     def __init__(self, about: About, control: widgets.ValueWidget) -> None:
         self.about, self.control = about, control
-        self.help, self.messages = styled(widgets.HTML(message(about.help)), "about"), styled(widgets.HTML(), "said")
+        self.help, self.messages = styled(light.HTML(message(about.help)), "about"), styled(light.HTML(), "said")
         super().__init__([control, self.help, self.messages])
         styled(self, "field")
 
@@ -125,11 +132,11 @@ class Field(widgets.Box):  # type: ignore[misc]
         self.messages.value = message(error or "", "error") + "".join(message(note, "note") for note in notes)
 
 
-class Prompt(widgets.Box):  # type: ignore[misc]
+class Prompt(light.Box):
     """A remark with up to two buttons that answer it. It takes no room while there is nothing to say."""
 
     def __init__(self, answered: Callable[[Any], None]) -> None:
-        self.text = widgets.HTML()
+        self.text = light.HTML()
         self._answers: list[Any] = []
         self.buttons = [button("", lambda at=at: answered(self._answers[at])) for at in range(2)]  # type: ignore[misc]
         super().__init__([self.text, *self.buttons])
@@ -144,12 +151,12 @@ class Prompt(widgets.Box):  # type: ignore[misc]
         visible(self, text)
 
 
-class Fold(widgets.VBox):  # type: ignore[misc]
+class Fold(light.VBox):
     """Choices that most analyses leave alone. Unlike an Accordion, it opens from the keyboard too."""
 
     def __init__(self, title: str, *children: widgets.Widget) -> None:
-        self._title, self._body = title, widgets.VBox(children)
-        self._toggle = button(title, lambda: self.unfold(self._body.layout.display == "none"))
+        self._title, self._body = title, light.VBox(children)
+        self._toggle = button(title, lambda: self.unfold(not is_visible(self._body)))
         super().__init__([self._toggle, self._body])
         styled(self, "fold")
         self.unfold(False)

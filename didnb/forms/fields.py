@@ -9,7 +9,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from didnb.errors import DidError
-from didnb.forms import advice
+from didnb.forms import advice, light
 from didnb.forms.base import Unanswered
 from didnb.forms.composers import Composer, Covariates, Outcome, WindowEnds
 from didnb.forms.controls import Field, Hush, Prompt, dropdown, message, named, set_options, styled, text_box, tick_box
@@ -52,15 +52,15 @@ class SpecFieldSet:
         self._preselected: dict[str, advice.Choice] = {}
         self._advised_on: object = None
         self._dating, self._clustering = Prompt(self._answer), Prompt(self._answer)
-        self.questions, self.preselections = widgets.VBox([self._dating, self._clustering]), widgets.HTML()
+        self.questions, self.preselections = light.VBox([self._dating, self._clustering]), light.HTML()
         self.all_columns = tick_box("Offer every column, not only plausible ones")
         self.fields = {name: Field(about, _control(name)) for name, about in FIELDS.items()}
         for name, field in self.fields.items():
             self._hush.observe(partial(self._edited, name), field.control)
         self._hush.observe(lambda: self._offer_columns(self.values()), self.all_columns)
 
-    def column(self, names: Sequence[str]) -> widgets.VBox:
-        return styled(widgets.VBox([self.fields[name] for name in names]), "fields")
+    def column(self, names: Sequence[str]) -> light.VBox:
+        return styled(light.VBox([self.fields[name] for name in names]), "fields")
 
     def look_at(self, frame: pd.DataFrame) -> Columns:
         """Take new data. `guess`, `restore` or `fill` must follow."""

@@ -3,8 +3,7 @@
 import re
 from typing import Any
 
-import ipywidgets as widgets
-
+from didnb.forms import light
 from didnb.forms.composers import Composer
 from didnb.forms.controls import CHOOSE, dropdown, heading, named, set_options, styled, text_box, visible
 from didnb.forms.options import typed_value
@@ -51,7 +50,7 @@ class Where(Composer):
         self.column, self.test = dropdown("Column"), dropdown("Test", list(TESTS.items()))
         self.listed, self.typed = dropdown("Value"), text_box("Value", "then Enter")
         self.chips = Chips(self._pressed)
-        menus = styled(widgets.Box([self.column, self.test, self.listed, self.typed]), "thirds")
+        menus = styled(light.Box([self.column, self.test, self.listed, self.typed]), "thirds")
         super().__init__("As a condition", heading(label), menus, self.chips)
         self.hush.observe(self._redraw, self.column, self.test)
         self.hush.observe(lambda: self._add(self.listed.value), self.listed)

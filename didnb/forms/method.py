@@ -9,6 +9,7 @@ import pandas as pd
 from didnb.analysis.choice import USUAL, Choice, leads
 from didnb.analysis.recommending import Recommendation, recommend
 from didnb.declaration import Option
+from didnb.forms import light
 from didnb.forms.base import Unanswered
 from didnb.forms.controls import CHOOSE, Hush, Prompt, dropdown, message, row, set_options, styled, tick_box, visible
 from didnb.forms.fields import DESIGN
@@ -29,9 +30,9 @@ class MethodPicker:
         self.controls = {name: _control(option) for name, option in self._about.items()}
         of_design = [self.controls[name] for name, option in self._about.items() if option.is_grouping]
         self.columns = styled(row(self.menu, *of_design), "fill")
-        self.options = styled(widgets.VBox([one for one in self.controls.values() if one not in of_design]), "fields")
-        self._agreed, self._offer = widgets.HTML(), Prompt(self._accept)
-        self.advice = widgets.VBox([self._agreed, self._offer])
+        self.options = styled(light.VBox([one for one in self.controls.values() if one not in of_design]), "fields")
+        self._agreed, self._offer = light.HTML(), Prompt(self._accept)
+        self.advice = light.VBox([self._agreed, self._offer])
         self._hush.observe(self._picked, self.menu)
         self._hush.observe(changed, *self.controls.values())
         self._lay_out()
@@ -77,7 +78,7 @@ class MethodPicker:
                 if self._about[name].is_grouping:
                     self._list(control, marks, control.value)
 
-    def _list(self, control: widgets.Dropdown, marks: Sequence[tuple[str, str]], value: str) -> None:
+    def _list(self, control: light.Dropdown, marks: Sequence[tuple[str, str]], value: str) -> None:
         stored = [(value, value)] * bool(value and value not in dict(marks).values())
         set_options(control, [(CHOOSE, ""), *marks, *stored], value)
 

@@ -11,6 +11,7 @@ from didnb.display.figures import Canvas
 from didnb.display.html import page_html
 from didnb.display.page import Page, Picture, Text
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.base import Form, caught
 from didnb.forms.controls import message, styled
 from didnb.forms.view import View
@@ -39,9 +40,9 @@ class Playground(Form):
         for name in controls:
             if name not in parameters or parameters[name].default is inspect.Parameter.empty:
                 raise DidError(f"The function needs an argument `{name}`, with a default at which its control starts.")
-        self._draw, self._then, self._view, self._status = draw, then, View(), widgets.HTML()
+        self._draw, self._then, self._view, self._status = draw, then, View(), light.HTML()
         self._controls = {name: _control(about, parameters[name].default) for name, about in controls.items()}
-        super().__init__(styled(widgets.Box(list(self._controls.values())), "sliders"), self._status, self._view)
+        super().__init__(styled(light.Box(list(self._controls.values())), "sliders"), self._status, self._view)
         for control in self._controls.values():
             control.observe(lambda _: self._refresh(), "value")
         self._refresh()
@@ -76,7 +77,7 @@ def _as_page(part: object) -> Page:
 
 def _control(about: Sequence[Any], start: Any) -> widgets.ValueWidget:
     if len(about) == 2:
-        return widgets.Dropdown(description=about[0], options=about[1], value=start)
+        return light.Dropdown(description=about[0], options=about[1], value=start)
     if len(about) != 4:
         raise DidError(f"A control is (label, low, high, step) or (label, choices), not {about!r}.")
     kind = widgets.IntSlider if all(isinstance(number, int) for number in about[1:]) else widgets.FloatSlider

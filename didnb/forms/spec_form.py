@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-import ipywidgets as widgets
-
 from didnb.arrays import Frame
 from didnb.data.build import build_panel
 from didnb.data.cautions import quietly
 from didnb.display.html import page_html
 from didnb.errors import DidError, require_choice
+from didnb.forms import light
 from didnb.forms.base import Form, Unanswered, caught, told
 from didnb.forms.controls import Fold, code_html
 from didnb.forms.fields import ASSUMPTIONS, ROLES, SpecFieldSet
@@ -45,8 +44,8 @@ class SpecForm(Form):
         self._fields, self._view, self._code, self._status = (
             SpecFieldSet(self._refresh),
             View(),
-            widgets.HTML(),
-            widgets.HTML(),
+            light.HTML(),
+            light.HTML(),
         )
         self._fields.look_at(self._data)
         if spec is None:

@@ -6,6 +6,7 @@ import ipywidgets as widgets
 from markupsafe import Markup
 
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.controls import button, message, row, styled, visible
 from didnb.forms.saving import SaveFile
 from didnb.forms.view import AddCell, Copy
@@ -20,15 +21,15 @@ _LINES = Markup(
 )
 
 
-class TopBar(widgets.VBox):  # type: ignore[misc]
+class TopBar(light.VBox):
     def __init__(self, run: Action, stop: Action, save: Action, add_cell: Action) -> None:
         self.add = AddCell(add_cell)
-        self.headline, self.problem, self.copy = styled(widgets.HTML(), "headline"), widgets.HTML(), Copy()
+        self.headline, self.problem, self.copy = styled(light.HTML(), "headline"), light.HTML(), Copy()
         self.bar = widgets.FloatProgress(min=0, max=1)
         self.run, self.stop, self.save = button("Run", run, primary=True), button("Stop", stop), button("Save", save)
-        self.working = styled(widgets.Box([self.bar, self.stop]), "working")
+        self.working = styled(light.Box([self.bar, self.stop]), "working")
         line = styled(row(self.headline, self.working, self.run, self.save, self.copy, self.add), "top")
-        self.warning = styled(widgets.HTML(), "warning")
+        self.warning = styled(light.HTML(), "warning")
         super().__init__([line, self.warning, self.problem])
         self.rest(waiting=False)
 

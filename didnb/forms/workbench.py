@@ -6,13 +6,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import ipywidgets as widgets
 import pandas as pd
 from IPython.core.getipython import get_ipython
 
 from didnb.analysis.recipes import script
 from didnb.arrays import Frame
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.base import Form, Unanswered, caught
 from didnb.forms.cell import cell_code
 from didnb.forms.controls import Fold, code_html, message, styled
@@ -59,7 +59,7 @@ class Workbench(Form):
         self._result: Result | None = None
         self._worker = Worker(self._progress, self._finished)
         self._top = TopBar(partial(self._refresh, asked=True), self._worker.stop, self._save_anew, self._add_cell)
-        self._steps, self._listing = Steps(self._session, self._refresh, self._download), widgets.HTML()
+        self._steps, self._listing = Steps(self._session, self._refresh, self._download), light.HTML()
         super().__init__(self._top, self._steps, Fold("Python for what is on screen", self._listing))
         styled(self, "workbench")
         self._steps.start(None if is_path or given is None or not given.is_same(self._session.state.source) else data)

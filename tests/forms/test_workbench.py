@@ -16,7 +16,8 @@ from IPython.core.interactiveshell import InteractiveShell
 import didnb as did
 from didnb.analysis.catalogue import menu, methods
 from didnb.declaration import Declared
-from didnb.forms import exports
+from didnb.forms import exports, light
+from didnb.forms.controls import is_visible, visible
 from didnb.forms.guess import Columns
 from didnb.forms.tabs.steps import STEPS
 from tests.designs import SPEC, random_panel, reference_data
@@ -287,6 +288,17 @@ def test_closing_a_workbench_frees_its_widgets():
     before = len(widgets.widgets.widget._instances)
     did.workbench(DATA, SPEC).close()
     assert len(widgets.widgets.widget._instances) == before
+
+
+def test_a_light_widget_sends_its_layout_and_style_once_they_are_used(monkeypatch):
+    button, sent = light.Button(), []
+    monkeypatch.setattr(button, "_send", lambda message, buffers: sent.append(message["state"]))
+    assert not {"layout", "style"} & set(button.get_state()) and is_visible(button)
+    visible(button, False)
+    button.style = {"text_color": "red"}
+    assert sent == [{name: f"IPY_MODEL_{getattr(button, name).model_id}"} for name in ("layout", "style")]
+    assert {"layout", "style"} <= set(button.get_state()) and button.layout.display == "none"
+    assert "layout" in light.Box(layout={"width": "1em"}).get_state()
 
 
 def test_the_magic_offers_the_notebooks_frames(monkeypatch):

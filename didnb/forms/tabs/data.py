@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import ipywidgets as widgets
 import pandas as pd
 
 from didnb.arrays import Frame
 from didnb.display.html import page_html
 from didnb.display.page import Page, Table
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.base import caught
 from didnb.forms.controls import (
     CHOOSE,
@@ -71,15 +71,15 @@ class DataTab(Tab):
             ),
             "sheet": text_box(READING_LABELS["sheet"], "the only one"),
         }
-        self.reading = Fold("How to read a file", styled(widgets.Box(list(self.options.values())), "thirds"))
-        self._wide_text, self.value_name = widgets.HTML(), text_box("A name for its numbers", "such as deaths")
+        self.reading = Fold("How to read a file", styled(light.Box(list(self.options.values())), "thirds"))
+        self._wide_text, self.value_name = light.HTML(), text_box("A name for its numbers", "such as deaths")
         self.value_name.continuous_update = True
         self.reshape = button("Reshape", self._reshape, primary=True)
         leave = button("Leave it", lambda: self._ask_about_shape([]))
-        self.wide = widgets.VBox([self._wide_text, styled(row(self.value_name, self.reshape, leave), "fill")])
+        self.wide = light.VBox([self._wide_text, styled(row(self.value_name, self.reshape, leave), "fill")])
         self.reshaped = Chips(lambda *_: self.prepare(()))
         self.dates = DatesPanel(self._dated, self._failed)
-        self.dating_notes = widgets.HTML()  # what the estimator made of the dates
+        self.dating_notes = light.HTML()  # what the estimator made of the dates
         sources = pairs(self.example, self.frame)
         self.choices_pane.children = [sources, self.picker, self.reading, self.wide, self.reshaped, self.dates]
         self.result_pane.children = [self.message, self.dating_notes, self.dates.outcome, self.view]

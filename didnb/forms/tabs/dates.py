@@ -8,6 +8,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.advice import dates_from_dummies
 from didnb.forms.base import caught
 from didnb.forms.controls import (
@@ -49,7 +50,7 @@ def _new_name(columns: Columns) -> str:
     return Names(columns.frame.columns).fresh("first_treated")
 
 
-class DatesPanel(widgets.VBox):  # type: ignore[misc]
+class DatesPanel(light.VBox):
     """Calls `dated(step)` as soon as the choices make one. `outcome` is for the pane on the right."""
 
     def __init__(self, dated: Dated, failed: Callable[[DidError], None]) -> None:
@@ -58,7 +59,7 @@ class DatesPanel(widgets.VBox):  # type: ignore[misc]
         self._steps: dict[object, Dates | Attach] = {}  # the last of each way, so that a look at another loses nothing
         self.way = dropdown("Adoption dates", list(WAYS.items()))
         self.from_file, self.typed, self.prompt = FromFile(dated, failed), TypedIn(dated, failed), Prompt(dated)
-        self.outcome = widgets.VBox([self.from_file.outcome, self.typed.chips])
+        self.outcome = light.VBox([self.from_file.outcome, self.typed.chips])
         super().__init__([self.way, self.prompt, self.from_file, self.typed])
         styled(self, "fields")
         self._hush.observe(lambda: dated(self._steps.get(self.way.value)), self.way)
@@ -85,7 +86,7 @@ class DatesPanel(widgets.VBox):  # type: ignore[misc]
         visible(self.typed, self.way.value is Dates)
 
 
-class FromFile(widgets.VBox):  # type: ignore[misc]
+class FromFile(light.VBox):
     def __init__(self, dated: Dated, failed: Callable[[DidError], None]) -> None:
         self._dated, self._failed, self._hush = dated, failed, Hush()
         self._source: Source | None = None
@@ -96,15 +97,15 @@ class FromFile(widgets.VBox):  # type: ignore[misc]
             dropdown("with the file's"),
             dropdown("Its dates are in"),
         )
-        self.columns = styled(widgets.Box([self.unit, self.key, self.date]), "thirds")
+        self.columns = styled(light.Box([self.unit, self.key, self.date]), "thirds")
         self.notes, self.lost, self.same = (
-            widgets.HTML(),
+            light.HTML(),
             dropdown("Key that did not match"),
             dropdown("Did it mean this one?"),
         )
         self.match = button("Yes, match them", self._matched, primary=True)
         self.mend, self.mended = styled(row(self.lost, self.same, self.match), "fill"), Chips(self._unmatched)
-        self.outcome = widgets.VBox([self.notes, self.mend, self.mended])
+        self.outcome = light.VBox([self.notes, self.mend, self.mended])
         super().__init__([self.picker, self.columns])
         styled(self, "fields")
         for part in (self.mend, self.columns):
@@ -176,14 +177,14 @@ class FromFile(widgets.VBox):  # type: ignore[misc]
             self._dated(dataclasses.replace(step, renamed=tuple(pair for pair in step.renamed if pair != gone)))
 
 
-class TypedIn(widgets.VBox):  # type: ignore[misc]
+class TypedIn(light.VBox):
     def __init__(self, dated: Dated, failed: Callable[[DidError], None]) -> None:
         self._dated, self._failed, self._hush = dated, failed, Hush()
         self.unit, self.date = dropdown("Units are named in"), text_box("First treated in", "such as 2006")
         self.date.continuous_update = True
         self.units = styled(widgets.SelectMultiple(description="Treated units", rows=7), "control", "list")
         self.add, self.chips = button("Set their date", self._set), Chips(self._removed)
-        super().__init__([pairs(self.units, styled(widgets.VBox([self.unit, self.date, self.add]), "fields"))])
+        super().__init__([pairs(self.units, styled(light.VBox([self.unit, self.date, self.add]), "fields"))])
         self._hush.observe(self._list_units, self.unit)
 
     def show(self, data: Dataset, columns: Columns, likely: str | None, fresh: bool) -> None:

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 
-import ipywidgets as widgets
-
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.base import caught
 from didnb.forms.controls import Hush, styled, text_box
 from didnb.forms.sources import Source
 from didnb.forms.view import Upload
 
 
-class FilePicker(widgets.Box):  # type: ignore[misc]
+class FilePicker(light.Box):
     def __init__(
         self, upload: str, path: str, picked: Callable[[Source], None], failed: Callable[[DidError], None]
     ) -> None:

@@ -10,7 +10,7 @@ from didnb.display.html import page_html
 from didnb.display.numbers import format_for
 from didnb.display.page import Page, Picture
 from didnb.errors import DidError
-from didnb.forms import exports
+from didnb.forms import exports, light
 from didnb.forms.base import Unanswered
 from didnb.forms.controls import Hush, button, heading, message, row, styled, text_box
 from didnb.forms.dataset import Dataset
@@ -34,7 +34,7 @@ class LogTab(Tab):
         self.buttons = {label: button(label, partial(self._export, end)) for label, end in exports.TABLES.items()}
         self.choices_pane.children = [
             self.listed,
-            widgets.HTML(message("Select one to name or restore it. Hold Ctrl or ⌘ to compare only some.")),
+            light.HTML(message("Select one to name or restore it. Hold Ctrl or ⌘ to compare only some.")),
             styled(row(self.name, self.restore), "fill"),
             heading("Download the table"),
             row(*self.buttons.values()),

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import ipywidgets as widgets
-
 from didnb.analysis.choice import Choice
+from didnb.forms import light
 from didnb.forms.controls import Hush, button, styled
 from didnb.forms.dataset import Dataset
 from didnb.forms.exports import Send
@@ -30,7 +29,7 @@ def mapping(stored: Any) -> dict[str, Any]:
     return stored if isinstance(stored, dict) else {}
 
 
-class Panel(widgets.VBox):  # type: ignore[misc]
+class Panel(light.VBox):
     def __init__(self, bench: Bench) -> None:
         super().__init__()
         self.bench, self.hush = bench, Hush()
@@ -42,7 +41,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         name: Callable[[], str],
         make: Callable[[Dataset, Spec], Callable[[], bytes]],
         primary: bool = False,
-    ) -> widgets.Button:
+    ) -> light.Button:
         """`make` reads the controls, and returns the work of making the file."""
         bench = self.bench
         return button(

@@ -5,11 +5,10 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import ipywidgets as widgets
-
 from didnb.analysis.catalogue import menu, methods
 from didnb.arrays import Frame
 from didnb.errors import DidError
+from didnb.forms import light
 from didnb.forms.base import Unanswered, told
 from didnb.forms.controls import Fold, message, pairs, styled, visible
 from didnb.forms.dataset import Dataset
@@ -36,7 +35,7 @@ SHELF = "Other data"
 HOMES = {"Design": (*DESIGN, *MORE_DESIGN), "Assumptions": (*ASSUMPTIONS, *ADVANCED), "Results": ("window",)}
 
 
-class Steps(widgets.VBox):  # type: ignore[misc]
+class Steps(light.VBox):
     """`changed` is called after anything that the user does."""
 
     def __init__(self, session: Session, changed: Callable[[], None], send: Send) -> None:

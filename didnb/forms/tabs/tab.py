@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import ipywidgets as widgets
-
 from didnb import files
+from didnb.forms import light
 from didnb.forms.base import caught
 from didnb.forms.controls import button, message, styled, visible
 from didnb.forms.dataset import Dataset
@@ -15,21 +14,21 @@ from didnb.spec import Spec
 from didnb.spec.calls import Recipe
 
 
-class Tab(widgets.Box):  # type: ignore[misc]
+class Tab(light.Box):
     """The workbench runs `computation` away from the kernel's thread, and passes its value to `show`."""
 
     def __init__(self, picked: Callable[[str], None] | None = None) -> None:
-        self.choices_pane, self.foot = styled(widgets.VBox(), "choices"), styled(widgets.Box(), "foot")
-        self.sent = widgets.HTML()  # what a button has just done
+        self.choices_pane, self.foot = styled(light.VBox(), "choices"), styled(light.Box(), "foot")
+        self.sent = light.HTML()  # what a button has just done
         self._last_file: tuple[str, bytes] | None = None
         self._keep = styled(button("No download?", self._keep_download), "link")
         self._keep.tooltip = "Keep the file beside the notebook instead"
         self.sent.observe(lambda _: visible(self._keep, False), "value")
         visible(self._keep, False)
         self.foot.children = [self.sent, self._keep]
-        self.message, self.view = widgets.HTML(), View(picked)
-        self.result_pane = styled(widgets.VBox([self.message, self.view]), "result")
-        super().__init__([styled(widgets.VBox([self.choices_pane, self.foot]), "left"), self.result_pane])
+        self.message, self.view = light.HTML(), View(picked)
+        self.result_pane = styled(light.VBox([self.message, self.view]), "result")
+        super().__init__([styled(light.VBox([self.choices_pane, self.foot]), "left"), self.result_pane])
         styled(self, "panes")
 
     def lead_to(self, name: str, go: Callable[[], None]) -> None:

@@ -11,6 +11,7 @@ from didnb.analysis.choice import USUAL, Choice
 from didnb.declaration import EVENT_WINDOW, Option
 from didnb.display.html import page_html
 from didnb.display.page import Grid, Page, Text
+from didnb.forms import light
 from didnb.forms.base import Unanswered
 from didnb.forms.controls import CHOOSE, Hush, dropdown, message, pairs, set_options, styled, text_box, visible
 from didnb.forms.dataset import Dataset
@@ -54,7 +55,7 @@ class Viewer(Tab):
         self.which = styled(widgets.Select(description="Show", options=titles, rows=len(titles)), "control", "list")
         self._about = {name: option for entry in entries.values() for name, option in entry.options.items()}
         self.options = {name: _control(option) for name, option in self._about.items()}
-        self.hint = widgets.HTML()
+        self.hint = light.HTML()
         self.choices_pane.children = [self.which, *fields, pairs(*self.options.values()), self.hint]
         visible(self.which, len(titles) > 1)
         self._hush.observe(self._switched, self.which)
