@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 
 from didnb.lessons.render import render
@@ -16,11 +17,18 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-def execute(notebook: nbformat.NotebookNode, folder: Path) -> nbformat.NotebookNode:
+def execute(
+    notebook: nbformat.NotebookNode, folder: Path, kernel: KernelManager | None = None
+) -> nbformat.NotebookNode:
+    """Run in a new kernel, or else in `kernel`, which is started if need be and left running."""
     environment = os.environ | {"TQDM_DISABLE": "1"}
     options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
-    client = NotebookClient(notebook, timeout=300, shutdown_kernel="immediate", **options)
-    return client.execute(cwd=str(folder), env=environment)
+    client = NotebookClient(notebook, kernel, timeout=300, shutdown_kernel="immediate", **options)
+    try:
+        return client.execute(cwd=str(folder), env=environment)
+    finally:
+        if client.kc is not None:
+            client.kc.stop_channels()
 
 
 def publishable(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:

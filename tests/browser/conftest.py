@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import closing
 
 import pytest
 
@@ -26,8 +27,17 @@ def jupyter(browser, tmp_path_factory):
         yield started
 
 
+@pytest.fixture(scope="session")
+def kept_lab(browser, jupyter):
+    with closing(Lab(browser, jupyter)) as lab:
+        yield lab
+
+
 @pytest.fixture
-def lab(browser, jupyter):
-    session = Lab(browser, jupyter)
-    yield session
-    session.close()
+def lab(kept_lab):
+    """A page that tests share, since JupyterLab is slow to load. Each notebook has a new kernel."""
+    page, size = kept_lab.page, kept_lab.page.viewport_size
+    yield kept_lab
+    kept_lab.clear()
+    kept_lab.turn_to(page)
+    page.set_viewport_size(size)

@@ -26,6 +26,13 @@ SETTINGS = {
     "apputils-extension/themes": {"adaptive-theme": True},
     "notebook-extension/tracker": {"windowingMode": "none"},
 }
+OPEN = "async path => { await window.jupyterapp.commands.execute('docmanager:open', {path}) }"
+CLEAR = """async () => {
+    for (const document of [...window.jupyterapp?.shell.widgets('main') ?? []]) {
+        await document.sessionContext?.shutdown();
+        document.dispose();
+    }
+}"""
 expect.set_options(timeout=60_000)
 
 
@@ -113,23 +120,32 @@ class Lab:
         self.form = self.notebook.locator(".didnb-form").first
 
     def close(self):
-        self.command("kernelmenu:shutdown")
+        self.clear()
         self.context.close()
 
     def command(self, name):
         self.page.evaluate("name => { window.jupyterapp?.commands.execute(name) }", name)
 
     def open(self, name=None, cells=None, sidebar=False):
-        """Open a notebook, first writing it if `cells` are given. With no name, open what `didnb lab` does."""
+        """Load the page on a notebook. With no name, it is the one that `didnb lab` opens.
+
+        With `cells` the notebook is written first, and a page that has JupyterLab already is not loaded again.
+        """
         if cells is not None:
             kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
             notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel)
             nbformat.write(notebook, self.jupyter.folder / name)
-        path = "/" if name is None else f"/lab/workspaces/{secrets.token_hex(4)}/tree/{name}"
-        self.visit(path)
+        if cells is not None and self.page.evaluate("() => 'jupyterapp' in window"):
+            self.clear()
+            self.page.evaluate(OPEN, name)
+        else:
+            self.visit("/" if name is None else f"/lab/workspaces/{secrets.token_hex(4)}/tree/{name}")
         self.wait_for_kernel()
-        if not sidebar:
-            self.page.evaluate("() => window.jupyterapp.shell.collapseLeft()")
+        self.page.evaluate(f"() => window.jupyterapp.shell.{'expandLeft' if sidebar else 'collapseLeft'}()")
+
+    def clear(self):
+        """Close every document unsaved, and stop its kernel."""
+        self.page.evaluate(CLEAR)
 
     def visit(self, path):
         self.page.goto(f"{self.jupyter.url}{path}?token={self.jupyter.token}")
@@ -142,7 +158,8 @@ class Lab:
 
     def wait_for_kernel(self):
         self.page.wait_for_function(
-            "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+            "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'",
+            polling=50,
         )
 
     def run_all(self):

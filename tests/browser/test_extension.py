@@ -3,6 +3,7 @@
 import json
 import re
 import secrets
+from contextlib import closing
 
 import nbformat
 import pytest
@@ -17,6 +18,13 @@ pytestmark = pytest.mark.xdist_group("browser")
 DATA = random_panel(units=400)
 HEADLINE = f"{did.att_gt(DATA, SPEC).aggregate('event').overall.estimate:.2f}"
 ODD_NAME = "~a \"b\"); print('c') é.csv"
+
+
+@pytest.fixture
+def lab(browser, jupyter):
+    """These tests begin with the loading of a page, so they share none."""
+    with closing(Lab(browser, jupyter)) as own:
+        yield own
 
 
 @pytest.fixture

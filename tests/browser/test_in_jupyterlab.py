@@ -77,7 +77,6 @@ def test_a_whole_study_without_code_and_its_code_and_report_give_the_headline(la
     assert "Visits and the law" in html and "log(visits) by coast" in html
     assert any(on_screen in paragraph.text for paragraph in docx.Document(str(lab.download("Word"))).paragraphs[:6])
 
-    lab.command("kernelmenu:shutdown")
     lab.open("copied.ipynb", [code])
     lab.run_all()
     expect(lab.notebook.locator(".jp-OutputArea")).to_contain_text(f"Headline: Estimate(estimate={expected:.4g},")

@@ -5,6 +5,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
+from jupyter_client import KernelManager
 
 import didnb as did
 from didnb import cli, lessons
@@ -35,11 +36,23 @@ for name in re.findall(r'quiz.check[(]"(\\w+)", answer', " ".join(In)):
 """
 
 
-def run(path, *extra):
-    """Execute a notebook. Returns its feedback on the exercises."""
+@pytest.fixture(scope="session")
+def shared_kernel():
+    """Saves the imports, for the teachers' copies. A student's copy shows that the lesson runs in a new kernel."""
+    kernel = KernelManager(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+    yield kernel
+    if kernel.has_kernel:
+        kernel.shutdown_kernel(now=True)
+
+
+def run(path, *extra, kernel=None):
+    """Execute a notebook, with no variables at the start. Returns its feedback on the exercises."""
     notebook = nbformat.read(path, 4)
+    if kernel is not None:
+        afresh = f"import os\nos.chdir({str(path.parent)!r})\n%reset -f\n%reset -f in out"
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh))
     notebook.cells += map(nbformat.v4.new_code_cell, extra)
-    cells = [cell for cell in execute(notebook, path.parent).cells if cell.cell_type == "code"]
+    cells = [cell for cell in execute(notebook, path.parent, kernel).cells if cell.cell_type == "code"]
     outputs = [output for cell in cells for output in cell.outputs]
     warned = [output.text for output in outputs if output.get("name") == "stderr"]
     assert all(set(re.findall(r"\w*Warning", text)) == {"DidWarning"} for text in warned), warned
@@ -68,10 +81,13 @@ def test_the_students_copy_runs_unsolved_holds_no_solutions_and_is_the_published
     assert [(cell.id, cell.source) for cell in stored] == [(cell.id, cell.source) for cell in fresh]
 
 
-def test_the_teachers_copy_passes_every_check_and_its_sliders_and_hints_work(number, tmp_path):
+def test_the_teachers_copy_passes_every_check_and_its_sliders_and_hints_work(number, tmp_path, shared_kernel):
     (path,) = lessons.new(number, solutions=True, seed=5, folder=tmp_path)
     assert "**Model answer.** " in path.read_text(encoding="utf-8")
-    assert run(path) == [] if number == CAPSTONE else set(run(path, "import re", PROBE)) == {"✓ Correct."}
+    if number == CAPSTONE:
+        assert run(path, kernel=shared_kernel) == []
+    else:
+        assert set(run(path, "import re", PROBE, kernel=shared_kernel)) == {"✓ Correct."}
 
 
 @pytest.mark.parametrize("lesson", course(), ids=lambda lesson: lesson.name)
