@@ -85,7 +85,10 @@ def workbench() -> Iterator[Row]:
         gc.collect()
         return tuple(sum(isinstance(thing, kind) for thing in gc.get_objects()) for kind in (Figure, Widget))
 
-    before, times = alive(), {"grid": [], "event": []}
+    times = {"grid": [], "event": []}
+    for view in times:  # a control gets its layout, which is a widget, when it is first hidden
+        bench._steps.viewers["Results"].which.value = view
+    before = alive()
     for seed, view in enumerate(islice(cycle(times), 200), 1):
         bench._steps.viewers["Results"].which.value = view
         start = time.perf_counter()

@@ -43,7 +43,7 @@ def test_nested_centring_is_not_written_out_twice_at_each_level(language):
 
 def test_imputation_gives_the_same_errors_without_forming_all_cells_covariance(monkeypatch):
     usual = did.imputation(DATA, SPEC).table
-    monkeypatch.setattr("didnb.data.limits.REGRESSORS", 10)
+    monkeypatch.setattr("didnb.methods.imputation.NARROW", 10)
     pd.testing.assert_frame_equal(did.imputation(DATA, SPEC).table, usual)
 
 

@@ -3,6 +3,7 @@
 import base64
 import gc
 import re
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -97,7 +98,8 @@ def _prepared(block: Block, interactive: bool, look: Look) -> dict[str, Any]:
             return _grid(block) | {"grey": look.greyscale}
         from didnb.display.heatmap import heat_map
 
-        block = Picture(partial(heat_map, block), f"Heat map of {block.quantity} by cohort and period. {block.caption}")
+        grid = block if interactive else replace(block, describe=None)  # thousands of hover texts that nobody would see
+        block = Picture(partial(heat_map, grid), f"Heat map of {grid.quantity} by cohort and period. {grid.caption}")
     # A figure is thousands of short-lived objects. If the collector saw them alive, it would later pause a
     # repaint for a full collection.
     collecting = gc.isenabled()

@@ -29,6 +29,7 @@ from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import call
 
 LEADS = 5
+NARROW = 500  # scores for each cluster, up to which their whole square is the quicker to use
 WHOLE = Window()
 TWO_REFERENCES = (
     "Effects are relative to all untreated periods. Leads come from a separate regression and are relative to "
@@ -151,7 +152,7 @@ def _joined(model: FixedEffects, effects: Part, leads: Part, first_stage: Regres
             first_stage,
             first_stage.fit(model.outcome[untreated])[0],
         )
-    elif scores.shape[1] <= limits.REGRESSORS:
+    elif scores.shape[1] <= NARROW:
         noise = Noise.of(gram(scores), panel.rounding_floor)
     else:  # the same, without forming cells × cells
         noise = Noise.accumulate(row_blocks(scores), scores.shape[1], panel.rounding_floor)
