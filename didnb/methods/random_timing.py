@@ -119,7 +119,8 @@ class Design:
     def _noise(self) -> tuple[Noise, Sparse]:
         blocks, periods = self.paths[1] / self.sizes[:, None, None], len(self.panel.times)
         parts = tuple(Part(np.arange(periods) + at * periods, block, squared=True) for at, block in enumerate(blocks))
-        return Noise(len(blocks) * periods, parts, self.panel.rounding_floor), csr_array(block_diag(blocks))
+        covariance = csr_array(block_diag([csr_array(block) for block in blocks]))
+        return Noise(len(blocks) * periods, parts, self.panel.rounding_floor), covariance
 
     @cached_property
     def _predictions(self) -> dict[int, tuple[Matrix, Matrix]]:
