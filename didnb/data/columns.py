@@ -1,5 +1,7 @@
 """Read one column as numbers or as categories, whatever its storage type."""
 
+import re
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +11,8 @@ import pandas as pd
 from didnb.arrays import Array, Index, Mask, Vector
 from didnb.errors import DidError
 from didnb.notes import some
+
+DOTTED_CODE = re.compile(r"0*[1-9]\d*\.[1-9]\d{0,3}")
 
 
 class Coded(NamedTuple):
@@ -108,6 +112,21 @@ def _as_float(value: object) -> float:
         return np.nan if "_" in str(value) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         return np.nan
+
+
+def merged_as_numbers(values: Iterable[object]) -> str | None:
+    """'2.1 and 2.10', if every value looks like a code with two parts and some two are the same number.
+
+    Both parts of a code count from 1, so a column with 2, 2.0, 2.05 or 0.5 is one of measurements.
+    """
+    first: dict[float, str] = {}
+    found = None
+    for text in map(str, values):
+        if not DOTTED_CODE.fullmatch(text):
+            return None
+        if (other := first.setdefault(float(text), text)) != text:
+            found = found or f"{other} and {text}"
+    return found
 
 
 class Grouping:

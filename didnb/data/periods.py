@@ -11,7 +11,7 @@ import pandas as pd
 
 from didnb.arrays import Index, Label, Vector
 from didnb.data import dates, limits
-from didnb.data.columns import as_floats, coded
+from didnb.data.columns import as_floats, coded, merged_as_numbers
 from didnb.data.intervals import Intervals
 from didnb.errors import DidError
 from didnb.notes import Note, show, some
@@ -49,6 +49,10 @@ def read_periods(column: pd.Series) -> tuple[Index, Periods]:
     _require_few(name, values)
     if values.empty:
         raise DidError(f"`{name}` is blank in every row.", "time")
+    if pair := merged_as_numbers(values):
+        raise DidError(
+            f"`{name}` has {pair}, which are the same number. Number the periods, or write months as 2007-03.", "time"
+        )
     try:
         locate, reading, intervals = _scale(column, values)
         positions = locate(values)

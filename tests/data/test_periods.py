@@ -124,3 +124,9 @@ def test_a_cohort_may_be_in_another_time_zone_or_a_fiscal_quarter_as_text():
     zoned, fiscal = spelt(SPELLINGS["quarter starts"]), spelt(SPELLINGS["fiscal quarters"], "never")
     for data in (zoned.assign(g=zoned.g.dt.tz_convert("UTC")), fiscal.assign(g=fiscal.g.map(str))):
         assert_same_numbers(did.att_gt(data, SPEC).aggregate("event"), EXPECTED)
+
+
+def test_october_written_after_a_point_is_not_taken_for_january():
+    data = DATA.assign(t=DATA.t.map(dict(enumerate(["2007.1", "2007.4", "2007.7", "2007.10", "2008.1"], start=1))))
+    with pytest.raises(did.DidError, match=r"`t` has 2007\.10? and 2007\.10?, which are the same number"):
+        did.att_gt(data, SPEC, unit=None)

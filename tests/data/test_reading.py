@@ -119,6 +119,26 @@ def test_a_leading_zero_far_down_the_file_is_kept():
     assert did.read(("id,y\n" + "1001,1.5\n" * 5000 + "01001,2.5\n").encode()).id.nunique() == 2
 
 
+@pytest.mark.parametrize("separator", [",", ";", ", "])
+@pytest.mark.parametrize("repeats", [1, 60_000])
+def test_codes_that_differ_in_a_trailing_zero_stay_distinct(tmp_path, separator, repeats):
+    text = "y,district\n" + "0.5,2.1\n1.5,2.2\n" * repeats + "2.5,NA\n3.5,2.10\n"
+    (path := tmp_path / "codes.csv").write_text(text.replace(",", separator))
+    with pytest.warns(did.DidWarning, match=r"`district` has 2\.1 and 2\.10"):
+        frame = did.read(path)
+    assert frame.district.dropna().unique().tolist() == ["2.1", "2.2", "2.10"]
+    assert frame.y.iloc[-1] == 3.5
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["2.1 2.10 3", "2.1 2.10 2.05", "0.1 0.10", "2.10 2.20 2.35", "2.1 2.2 2.11", "1.234 5.678", "2.1 2.10 inf"],
+)
+def test_measurements_stay_numbers_however_their_zeros_are_written(written):
+    frame = did.read("".join(["id,y\n", *(f"1,{text}\n" for text in written.split())]).encode())
+    assert frame.y.tolist() == [float(text) for text in written.split()]
+
+
 def test_cyrillic_is_recognised_and_the_guess_is_announced():
     with pytest.warns(did.DidWarning, match="cp1251"):
         frame = did.read("регион;год\nМосква;2001\nНовосибирская область;2002\n".encode("cp1251"))

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from didnb.data.columns import merged_as_numbers
 from didnb.data.reading.layout import find_header, tidy_table
 from didnb.data.reading.options import Options
 from didnb.data.reading.scanning import has_leading_zeros, parsed_if_plain
@@ -84,6 +85,9 @@ def read_text(content: bytes, options: Options) -> pd.DataFrame:
     points = any(_shows_decimal_point(frame[key], separator) for key in fractional)
     doubtful = set(fractional) if options.decimal == "," or not points or _has_decimal_commas(frame) else set()
     doubtful |= _possible_identifiers(frame, content, separator)
+    if dotted := [key for key in fractional if key not in doubtful and _may_be_dotted_codes(frame[key])]:
+        written = parse_all(usecols=dotted, dtype=object)
+        doubtful |= {key for key in dotted if merged_as_numbers(map(str.strip, written[key].dropna().unique()))}
     if doubtful:
         frame[sorted(doubtful)] = parse(na_values=[""], usecols=sorted(doubtful), dtype=object)
     shown = ["."] if points and not doubtful.issuperset(fractional) else []
@@ -244,6 +248,13 @@ def _has_decimal_commas(frame: pd.DataFrame) -> bool:
         isinstance(text, str) and NUMBER[","].fullmatch(text.strip()) and not NUMBER["."].fullmatch(text.strip())
         for text in texts
     )
+
+
+def _may_be_dotted_codes(column: pd.Series) -> bool:
+    """Whether the numbers could have been written as 2.1, 2.2, … 2.10. Their first rows rule out most columns."""
+    with np.errstate(invalid="ignore"):
+        parts = (part.dropna().to_numpy() for part in (column.iloc[:HEAD], column))
+        return all(((values > 1) & (values % 1 > 0.0999) & (values.round(4) == values)).all() for values in parts)
 
 
 def _possible_identifiers(frame: pd.DataFrame, content: bytes, separator: str) -> set[int]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.data import dates
+from didnb.data.columns import merged_as_numbers
 from didnb.data.reading.flags import is_withheld, without_flag
 from didnb.data.reading.layout import empty_rows, trimmed
 from didnb.data.reading.options import Options
@@ -41,9 +42,10 @@ class TextColumn:
             marks = marks - {"NA"}  # Namibia
         self.values = [None if (trimmed(value) in marks) else value for value in self.values]
         self.texts = [value for value in self.values if isinstance(value, str)]
-        self.decimals = self._possible_decimals()
+        self.merged = merged_as_numbers(value for value in self.values if value is not None)
+        self.decimals = [] if self.merged else self._possible_decimals()
         self.annotations: list[str] = []
-        if not self.decimals:
+        if not self.decimals and not self.merged:
             self._try_without_annotations()
 
     def _try_without_annotations(self) -> None:
@@ -167,6 +169,12 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
             f"Some cells of {quoted(column.name for column in annotated)} hold words or flags ({examples}). A word is "
             "read as a missing value, and a flagged number as that number."
         )
+    options.doubts += [
+        f"`{column.name}` has {column.merged}, which would be one number, so it is kept as text. If it holds "
+        "measurements and not codes, convert it with `pd.to_numeric`."
+        for column in texts.values()
+        if column.merged
+    ]
     if figures := [float(mark) for mark in marks if re.fullmatch(r"-?\d+(\.\d+)?", mark)]:  # however they were written
         columns = {
             key: column.mask(column.isin(figures)) if column.dtype.kind in "if" else column
