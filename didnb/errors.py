@@ -23,7 +23,7 @@ class Unanswered(DidError):
 
 
 class DidWarning(UserWarning):
-    """The sample was changed before estimation. The result's `.notes` say how."""
+    """The sample was changed before estimation, as the result's `.notes` say; or a file or a figure is in doubt."""
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, count
 from pathlib import Path
 
@@ -9,38 +11,42 @@ from didnb.errors import DidError
 
 
 def write_new(path: Path, content: bytes) -> bool:
-    """Write a file unless there is one already. Returns whether it was written."""
-    try:
-        file = path.open("xb")
-    except FileExistsError:
+    """Write a file unless there is one already. Returns whether it was written. An interruption leaves no file."""
+    if os.path.lexists(path):
         return False
-    except OSError as error:
-        raise _failure(path, error) from None
-    try:
-        with file:
-            file.write(content)
-    except OSError as error:
-        path.unlink()
-        raise _failure(path, error) from None
+    with _drafted(path, content) as draft:
+        try:
+            path.hardlink_to(draft)  # which, unlike a renaming, fails if the name has been taken meanwhile
+        except (OSError, NotImplementedError):
+            if os.path.lexists(path):
+                return False
+            draft.rename(path)  # some drives have no links
     return True
 
 
 def replace(path: Path, content: bytes) -> None:
     """Write a file so that an interruption leaves either the old content or the new."""
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
+    with _drafted(path, content) as draft:
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+
+
+@contextmanager
+def _drafted(path: Path, content: bytes) -> Iterator[Path]:
+    """A hidden file beside `path` that has all the content."""
+    draft = path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.tmp")
     try:
         with draft.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
+        yield draft
     except OSError as error:
         raise _failure(path, error) from None
     finally:
-        if draft.exists():
+        if os.path.lexists(draft):
             draft.unlink()
 
 

@@ -52,7 +52,7 @@ def method_named(name: str) -> Method:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A spec fitted to some data. Those checks that leave rows out need `data` to be a pandas frame."""
+    """A spec fitted to some data. Those checks that leave rows out need `data` to be `numbered`."""
 
     data: Frame
     spec: Spec
@@ -147,6 +147,6 @@ class Analysis:
 
     def _rows_of(self, field: str, names: pd.Index | list[Label]) -> Mask:
         if getattr(self.spec, field) is None:  # cross-sections, whose units are named by their rows
-            return np.isin(np.arange(1, len(self.data) + 1), names)
+            return np.isin(self.data.index + 1, names)
         codes, values = coded(column := find_column(self.data, getattr(self.spec, field), field), field)
         return np.asarray(np.append(labelled(values, value_labels(self.data, column)).isin(names), False)[codes])

@@ -61,7 +61,7 @@ def show(label: object) -> str:
     if isinstance(label, datetime.datetime):
         return str(label).replace(" 00:00:00", "")
     text = str(label)
-    return text if len(text) <= 80 else text[:79] + "…"
+    return text if len(text) <= 80 else f"{text[:50]}…{text[-29:]}"  # long names often differ at their ends
 
 
 def first_few(labels: Iterable[object]) -> tuple[str, ...]:

@@ -16,6 +16,9 @@ from didnb.errors import DidError
 from didnb.notes import Note
 from didnb.spec import Spec
 
+OTHER_FORMATS = {"pdf", "doc", "odt", "rtf", "pages", "tex", "md", "qmd", "rmd", "txt", "ipynb", "epub", "ppt", "pptx"}
+OTHER_FORMATS |= {"csv", "tsv", "xls", "xlsx", "ods", "json", "xml", "png", "jpg", "jpeg", "svg", "eps", "zip", "py"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report(Exportable):
@@ -41,11 +44,16 @@ class Report(Exportable):
         return word_file(self._document)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write one file: Word if its name ends in .docx, and otherwise HTML.
+        """Write one file: Word if its name ends in .docx, and otherwise HTML. Another format's ending is refused.
 
         A different file at `path` is kept, unless `overwrite` is true.
         """
         target = Path(path).expanduser()
+        if (suffix := target.suffix.lower().lstrip(".")) in OTHER_FORMATS:
+            remedy = " For a PDF, open either of those and print it to PDF." * (suffix == "pdf")
+            raise DidError(
+                f"A report cannot be saved as .{suffix}. End the name in .html, or in .docx for Word.{remedy}"
+            )
         content = self.to_docx() if target.suffix.lower() == ".docx" else self.to_html().encode()
         if not (files.write_new(target, content) or files.holds(target, content)):
             if not overwrite:

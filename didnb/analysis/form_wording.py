@@ -2,11 +2,46 @@
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 from didnb.analysis.catalogue import menu, method_options, methods
 from didnb.spec import FIELDS
 
-READING_LABELS = {"decimal": "Decimal mark", "dayfirst": "Order of dates", "sheet": "Sheet"}
+READING_LABELS = {
+    "decimal": "Decimal mark",
+    "dayfirst": "Order of dates",
+    "sheet": "Sheet",
+    "encoding": "Encoding",
+    "separator": "Separator",
+    "skip": "Rows above the header",
+    "missing": "More marks for missing values",
+}
+READING_CHOICES: dict[str, dict[Any, str]] = {
+    "decimal": {".": "Point (1.5)", ",": "Comma (1,5)"},
+    "dayfirst": {True: "Day first", False: "Month first"},
+    "separator": {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Spaces"},
+    "encoding": {
+        "utf-8": "Unicode (UTF-8)",
+        "utf-16": "Unicode (UTF-16)",
+        "cp1252": "Western European (cp1252)",
+        "cp1250": "Central European (cp1250)",
+        "cp1251": "Cyrillic (cp1251)",
+        "cp1253": "Greek (cp1253)",
+        "cp1254": "Turkish (cp1254)",
+        "cp1255": "Hebrew (cp1255)",
+        "cp1256": "Arabic (cp1256)",
+        "cp1257": "Baltic (cp1257)",
+        "cp1258": "Vietnamese (cp1258)",
+        "cp874": "Thai (cp874)",
+        "cp932": "Japanese (Shift-JIS, cp932)",
+        "euc_jp": "Japanese (EUC-JP)",
+        "gbk": "Simplified Chinese (GBK)",
+        "cp950": "Traditional Chinese (Big5, cp950)",
+        "cp949": "Korean (cp949)",
+        "mac_roman": "Old Mac (Western European)",
+        "cp850": "DOS (Western European)",
+    },
+}
 _READING_VALUES = {"True": "Day first", "False": "Month first", ".": "Point", ",": "Comma"}
 _IN_PYTHON = re.compile(r" In Python, (?:`[^`]*`|[^`.])*\.")
 _KEYWORD = re.compile(r"`(\w+)(=([^`]*))?`")

@@ -146,7 +146,18 @@ def _merged_notes(entries: Mapping[str, Entry]) -> tuple[Note, ...]:
     for field, what in (("outcome", "outcomes, so they may be on different scales"), ("level", "confidence levels")):
         if len({getattr(spec, field) for spec in specs}) > 1:
             notes.append(Note(f"These results have different {what}.", field))
+    if len(scales := _scales(entries)) > 1:
+        notes.append(Note(f"These results are on different scales: {'; '.join(scales)}."))
     return tuple(notes)
+
+
+def _scales(entries: Mapping[str, Entry]) -> list[str]:
+    """'A, B in percent', for each scale that some result has."""
+    names = defaultdict(list)
+    for name, summary in ((name, entry.summary) for name, entry in entries.items() if entry.summary):
+        scale = "in percent" if effects_of(summary).setting.in_percent else "in the outcome's units"
+        names[scale + ", summed over periods" * (summary.kind == "cumulative")].append(name)
+    return [f"{', '.join(some)} {scale}" for scale, some in names.items()]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -225,10 +236,12 @@ class Comparison(Result):
         clear = int(((table.conf_low > 0) | (table.conf_high < 0)).sum())
         intervals = int(table.conf_low.notna().sum()) * trusted(self.notes)
         count = f", and {clear} of the {intervals} intervals exclude zero" if intervals else ""
+        span = f"run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} ({high.method})"
+        if len(scales := _scales(self._entries)) > 1:
+            span = f"are on different scales ({'; '.join(scales)}), so their sizes cannot be compared"
         return [
-            f"The methods' own averages run from {number(low.estimate)} ({low.method}) to {number(high.estimate)} "
-            f"({high.method}){count}. Estimates from the same data are not independent: if trends are not parallel, "
-            "they can all be wrong together.",
+            f"The methods' own averages {span}{count}. Estimates from the same data are not independent: if trends are "
+            "not parallel, they can all be wrong together.",
             *dict.fromkeys(inference_of(entry.summary) for entry in self._entries.values() if entry.summary),
             *(f"{row.method}: {row.averages} {row.assumes}" for row in table.itertuples()),
         ]

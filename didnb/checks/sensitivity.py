@@ -36,6 +36,12 @@ NOT_THE_AVERAGE = (
     "The method needs an average of the event study's points, which the average over cohorts is not. It takes the one "
     "that gives each event time the same total weight as that does."
 )
+OTHER_ASSUMPTIONS = {
+    "parallel ratios": "The restriction is on the bias of these estimates as they are measured. A difference in trends "
+    "that is linear in logarithms is not linear there, so a smoothness bound of 0 does not remove all of it.",
+    "random dates": "These estimates assume random adoption dates, and are not differences-in-differences. A lasting "
+    "difference between the cohorts' levels biases them in a way that neither restriction describes. Use `att_gt`.",
+}
 RESTRICTIONS = {
     "relative_magnitudes": "Largest later step in the violation, as a multiple of the largest earlier one",
     "smoothness": "Largest change in the slope of the violation, per period",
@@ -68,6 +74,7 @@ def sensitivity(
         earliest = f"It uses every pre-treatment estimate from event time {signed(study.event_time[0])} on."
         again = "The method needs one reference period, so the event study was estimated again."
         notes.append(Note(f"{again} {study.base} {earliest}"))
+    notes += [Note(OTHER_ASSUMPTIONS[name]) for name in OTHER_ASSUMPTIONS if name == study.setting.assumes]
     weights = _target_weights(study, target, event_study.spec.anticipation)
     fixed = original = study.estimates.combine(weights[None, :])
     name = f"the effect at event time {signed(target)}" if not isinstance(target, str) else "the average effect"
@@ -142,11 +149,14 @@ def _coefficients(study: EventEffects, weights: Vector, widening: float) -> "Coe
             'or use `att_gt` with `base_period="universal"` and cohorts that have two periods before adoption.'
         )
     used = known & ~study.is_reference
-    estimates = study.estimates.take(used)
+    scale = np.ones(len(used)) if study.scale is None else study.scale  # a restriction is on the outcome's own trend
+    estimates = study.estimates.take(used).combine(np.diag(scale[used]))
     if np.isnan(estimates.analytic_error).any():
         raise DidError("Some estimates of this event study have no standard error. Choose a window without them.")
     covariance = widening**2 * estimates.covariance()
-    return Coefficients(estimates.value, covariance, int(reference[0]), weights[used], study.estimates.level)
+    return Coefficients(
+        estimates.value, covariance, int(reference[0]), weights[used] / scale[used], study.estimates.level
+    )
 
 
 def _default_bounds(beta: "Coefficients", smooth: bool) -> Vector:

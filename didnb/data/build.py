@@ -38,9 +38,10 @@ def build_panel(
     *,
     doses: bool = False,
     no_singles: bool = False,
+    one_date: bool = False,
     mark: tuple[str, str] | None = None,
 ) -> Panel:
-    """`clean`, `dated` and `no_singles` choose the sample rules: see `Rules`.
+    """`clean`, `dated`, `no_singles` and `one_date` choose the sample rules: see `Rules`.
 
     `doses` accepts a treatment that switches off or has levels. `mark` is an argument's name and its value, a column
     or a condition that is true or false for each unit. Given a panel, as in resampling, it keeps that sample.
@@ -58,7 +59,7 @@ def build_panel(
     adoption = changes.adoption if changes else read_adoption(rows, treatment)
     marked = read_marks(rows, *mark) if mark else None
     outcome, weight, variables = read_outcome(rows), read_weights(rows), read_variables(rows)
-    rules = Rules(rows, adoption, clean, dated, no_singles)
+    rules = Rules(rows, adoption, clean, dated, no_singles, one_date)
     time = rules.settle()
 
     units, periods = rows.present()

@@ -160,3 +160,29 @@ class Grouping:
         """One value for each group, and the groups within which the values differ."""
         each, differs = self.each(values)
         return each, np.unique(self.group[differs])
+
+
+def without_rounding_error(values: Vector) -> Vector:
+    """Values that differ only by rounding, as 0.1 + 0.2 and 0.3 do, become one. 0 and 1 take those around them.
+
+    The error is that of double precision at the column's scale, or that of single precision in a fraction.
+    """
+    with np.errstate(invalid="ignore"):
+        if not (values != np.rint(values)).any(where=np.isfinite(values)):
+            return values
+    found = pd.unique(values[np.abs(values) < 1e100])
+    distinct = np.unique(np.append(found, [0.0, 1.0] if np.abs(found).max(initial=0) > 0.5 else [0.0]))
+    is_whole = distinct == np.rint(distinct)
+    single = np.minimum(2.5e-7 * np.abs(distinct), 1e-6 * np.ptp(found) if len(found) else 0)
+    blur = np.maximum(single, 1e-13 * np.abs(distinct).max())
+    joins = (np.diff(distinct) <= blur[1:]) & ~(is_whole[1:] & is_whole[:-1])
+    if not joins.any():
+        return values
+    run, kept = np.append(0, np.cumsum(~joins)), distinct.copy()
+    first, last = np.flatnonzero(np.append(True, ~joins)), np.flatnonzero(np.append(~joins, True))
+    chosen = distinct[first]
+    chosen[run[is_whole]] = distinct[is_whole]
+    is_blur = (distinct[last] - distinct[first] <= 4 * blur[last])[run]  # a longer run is a continuous dose
+    kept[is_blur] = chosen[run[is_blur]]
+    at = np.minimum(np.searchsorted(distinct, values), len(distinct) - 1)
+    return np.where(distinct[at] == values, kept[at], values)

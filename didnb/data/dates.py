@@ -14,25 +14,90 @@ from didnb.errors import DidError
 YEARS = (1700, 2300)
 MONTH_EDGE = 4  # days from the first or last of a month, which allows for weekends and holidays
 ORIGINS = ("1899-12-30", "1960-01-01", "1970-01-01")  # of the day counts of spreadsheets, Stata and SAS, and R
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# In English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more may stand for a name.
+MONTHS = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz maerz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+SIDES = (("before", "after"), ("pre", "post"))
 Moment: TypeAlias = pd.Timestamp | pd.Period
 
 SLASHED = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})(?:[ T]0?0:00(?::00)?)?")
 _YEAR_FIRST = re.compile(r"\d{4}([/.-])\d{1,2}\1\d{1,2}([ T].*)?")
 _NAMED_DAY = re.compile(r"\d{1,2}[ .-]*[a-z]{3,9}[ .,-]*\d{4}|[a-z]{3,9}\.? \d{1,2},? \d{4}", re.IGNORECASE)
+_EASTERN_DAY = re.compile(r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일]")
+_NAME = r"(?P<part>[^\W\d_]{3,10})\.?"
 _CODES = [
     (re.compile(pattern, re.IGNORECASE), frequency)
     for pattern, frequency in [
-        (r"(?P<year>\d{4})[ _:./-]?q(?P<part>[1-4])", "Q"),
-        (r"q(?P<part>[1-4])[ _:./-]?(?P<year>\d{4})", "Q"),
+        (r"(?P<year>\d{4})[ _:./-]?[qt](?P<part>[1-4])", "Q"),
+        (r"[qt](?P<part>[1-4])[ _:./-]?(?P<year>\d{4})", "Q"),
+        (r"(?P<year>\d{4}) ?[年년] ?第?(?P<part>[1-4一二三四]) ?(?:季度?|四半期|분기)", "Q"),
         (r"(?P<year>\d{4})(?:[ _-]?m|[_/-])(?P<part>\d{1,2})", "M"),
+        (r"(?P<year>\d{4}) ?[年년] ?(?P<part>\d{1,2}) ?[月월]", "M"),
         (r"(?P<part>\d{1,2})[/-](?P<year>\d{4})", "M"),
-        (r"(?P<part>[a-z]{3,9})[ .,/-]*(?P<year>\d{4})", "M"),
-        (r"(?P<part>[a-z]{3})-(?P<year>\d\d)", "M"),
-        (r"(?P<year>\d{4})[ /-]*(?P<part>[a-z]{3,9})", "M"),
+        (rf"{_NAME}[ _.,/-]*(?P<year>\d{{4}})", "M"),
+        (r"(?P<part>[^\W\d_]{3})-(?P<year>\d\d)", "M"),
+        (rf"(?P<year>\d{{4}})[ _/-]*{_NAME}", "M"),
         (r"(?P<year>\d{4})[ -]?w(?P<part>\d{1,2})", "W"),
     ]
 ]
+# What agencies put after a period: revised, provisional or estimated; a footnote; or the World Bank's code for it.
+_MARK = re.compile(
+    r"(?i)(?<=[\d年月년월])(?: ?(?:[pre]|prov\.?|rev\.?|est\.?)| ?\(\w{1,12}\.?\)| ?\[\w{1,12}\]"
+    r"| ?[*†‡⁰¹²³⁴⁵⁶⁷⁸⁹ᵖʳᵉ]+)$"
+)
+
+
+def unmarked(text: str) -> str:
+    """2018 for 2018r, and 2020Q1 for 2020Q1 (p)."""
+    return _MARK.sub("", text.strip())
+
+
+def plain_year(value: object) -> float:
+    """2018 for "2018", "2018r" or "2018年", and NaN for anything else."""
+    found = re.fullmatch(r"([0-9]{4})(?:\.0| ?(?:年度?|년도?))?", unmarked(str(value)))
+    return float(found[1]) if found and YEARS[0] <= int(found[1]) <= YEARS[1] else np.nan
+
+
+def half_year(value: object) -> float:
+    """Half-years since year 0 for "2010H1" or "2010-S2", and NaN for anything else."""
+    found = re.fullmatch(r"(\d{4})[ _-]?[hs]([12])", unmarked(str(value)), re.IGNORECASE)
+    return 2.0 * int(found[1]) + int(found[2]) if found else np.nan
+
+
+def kind_of(text: str) -> str | None:
+    """What span of the calendar a text names, such as "year" or the frequency "Q"; or None."""
+    if not np.isnan(plain_year(text)):
+        return "year"
+    if not np.isnan(half_year(text)):
+        return "half-year"
+    if re.fullmatch(r"[0-9]{5,8}", text) and code_scheme(np.array([float(text)])):
+        return f"code of {len(text)} digits"
+    if re.fullmatch(r"[0-9]{1,2}\.[0-9]{4}", text) and not np.isnan(month_dot_year(np.array([float(text)]))[0]):
+        return "month.year"
+    moment = parse_moment(text, True) or parse_moment(text, False)
+    if moment is not None and YEARS[0] <= moment.year <= YEARS[1]:
+        return str(moment.freqstr[0]) if isinstance(moment, pd.Period) else "day"
+    return "school year" if is_school_year(text) else None
+
+
+def _part(text: str) -> int | None:
+    """The number of a quarter, month or week, from digits or from the month's name."""
+    if text.isdecimal() or text in "一二三四":
+        return int(text) if text.isdecimal() else "一二三四".index(text) + 1
+    named = [number for number, names in enumerate(MONTHS, 1) if f" {text.lower()}" in f" {names}"]
+    return named[0] if len(named) == 1 else None
 
 
 def period(year: int, part: int, frequency: str) -> pd.Period | None:
@@ -67,7 +132,7 @@ def code_scheme(values: Vector) -> tuple[int, str] | None:
 
 def day_comes_first(texts: Sequence[str], column: str, field: str | None = None) -> bool | None:
     """Whether dates such as 25/03/2020 put the day first: None if it does not matter, a refusal if unclear."""
-    found = [match for text in texts if (match := SLASHED.fullmatch(text))]
+    found = [match for text in texts if (match := SLASHED.fullmatch(unmarked(text)))]
     day_first, month_first = (any(int(match[i]) > 12 for match in found) for i in (1, 3))
     if day_first and month_first:
         raise DidError(f"`{column}` mixes day-first and month-first dates. Write them all as 2020-03-25.", field)
@@ -88,6 +153,8 @@ def parse_date(text: str, dayfirst: bool | None) -> pd.Timestamp | None:
         if found := SLASHED.fullmatch(text):
             day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
             return pd.Timestamp(_full_year(found[4]), month, day)
+        if found := _EASTERN_DAY.fullmatch(text):
+            return pd.Timestamp(*map(int, found.groups()))
         if found := re.fullmatch(r"(\d{1,2}-[A-Za-z]{3}-)(\d\d)", text):
             return pd.Timestamp(f"{found[1]}{_full_year(found[2])}")
         if _YEAR_FIRST.fullmatch(text) or _NAMED_DAY.fullmatch(text):
@@ -103,22 +170,22 @@ def parse_moment(value: object, dayfirst: bool | None) -> Moment | None:
         return value
     if isinstance(value, datetime.date | np.datetime64):
         return pd.Timestamp(value).tz_localize(None)
-    text = str(value)
+    text = unmarked(str(value))
     for pattern, frequency in _CODES:
-        if found := pattern.fullmatch(text):
-            part = found["part"].lower()
-            if part.isdigit() or part[:3] in MONTHS:
-                return period(
-                    _full_year(found["year"]), int(part) if part.isdigit() else MONTHS.index(part[:3]) + 1, frequency
-                )
+        if (found := pattern.fullmatch(text)) and (part := _part(found["part"])) is not None:
+            return period(_full_year(found["year"]), part, frequency)
     day = parse_date(text, dayfirst)
     return None if day is None else day.tz_localize(None)
 
 
 def school_year(value: object) -> float:
     """2007 for "2007-08" or "2007/2008", and NaN for anything else."""
-    found = re.fullmatch(r"(\d{4})[/–-](\d{2}|\d{4})", str(value))
+    found = re.fullmatch(r"(\d{4})[/–-](\d{2}|\d{4})", unmarked(str(value)))
     return float(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) % 100 else np.nan
+
+
+def is_school_year(value: object) -> bool:
+    return not np.isnan(school_year(value))
 
 
 def step_of(dates: pd.DatetimeIndex) -> tuple[str, int]:

@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -11,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Mask, Vector
-from didnb.data.columns import Coded, as_floats, coded, is_numeric, numbers
+from didnb.data.columns import coded, is_numeric, numbers
+from didnb.data.comparing import EXACT, ORDERS, Compared, comparison
 from didnb.data.frames import find_column, has_column, value_labels
-from didnb.data.periods import read_periods
 from didnb.errors import SUGGESTION, DidError, suggestion
 from didnb.notes import Note, counted, show, some
 from didnb.spec.expression import Expression, as_expression, is_condition, is_text, members, needed, parse_expression
@@ -25,6 +26,7 @@ FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
     "scale": lambda x: (x - _finite(x).mean()) / (_finite(x).std() or 1),
 } | {name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")}
 OPERATORS: dict[type, Callable[..., Any]] = {
+    **ORDERS,
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -32,10 +34,6 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: operator.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
 }
@@ -74,7 +72,7 @@ def column_or_expression(frame: pd.DataFrame, text: str, field: str) -> "pd.Seri
 class Evaluation:
     """A blank equals nothing, and is neither above nor below anything. `notes` grow as the work is done.
 
-    If the frame is part of a larger one, `whole` has the distinct values there of the columns that are put in order.
+    If the frame is part of a larger one, `whole` has the distinct values there of the columns that it compares as text.
     """
 
     def __init__(
@@ -129,71 +127,52 @@ class Evaluation:
         column = self.columns[position(node.left)] if isinstance(node.left, ast.Name) else None
         if column is not None and is_text(others[0]):
             return self._with_texts(column, kind, [ast.literal_eval(other).strip() for other in others])
-        if column is not None and isinstance(others[0], ast.Name) and not is_numeric(column):
-            return self._with_column(column, kind, self.columns[position(others[0])])
-        left, values = self._number(node.left), [self._number(other) for other in others]
-        if column is not None and column.dtype == np.float32:  # 0.1 as typed must meet 0.1 as stored
-            values = [value if value.ndim else value.astype(np.float32).astype(float) for value in values]
-        if kind not in (ast.Eq, ast.In):
-            return np.asarray(OPERATORS[kind](left, values[0]))
-        matches = [np.asarray(left == value) for value in values]
-        for value, found in zip(values, matches, strict=True):
-            if column is not None and not value.ndim and not found.any():
-                self._note_absent(column, show(float(value)), "")
-        return np.asarray(reduce(np.logical_or, matches))
-
-    def _with_texts(self, column: pd.Series, kind: type, texts: list[str]) -> Mask:
-        found = coded(column, self.field)
-        if kind in (ast.Eq, ast.In):
-            wanted = reduce(np.logical_or, (self._named(column, found, text) for text in texts))
-        else:
-            here, there = self._on_calendar(column, found.values, pd.Index(texts))
-            wanted = OPERATORS[kind](here, there[0])
-        return np.asarray(np.append(wanted, False)[found.codes])
-
-    def _named(self, column: pd.Series, found: Coded, text: str) -> Mask:
-        """Which of a column's distinct values the text names: as it is written, by its label or as a number."""
-        labels, values = value_labels(self.frame, column), found.values.tolist()
-        written = [value if isinstance(value, str) else show(value) for value in values]
-        named = np.array([text in (one, labels.get(value)) for one, value in zip(written, values, strict=True)], bool)
-        if not named.any() and is_numeric(column):
-            named = as_floats(found.values) == as_floats(pd.Index([text]))[0]
-        if not named.any():
-            self._note_absent(column, repr(text), suggestion(text, [*written[:5000], *labels.values()]))
-        return named
-
-    def _with_column(self, column: pd.Series, kind: type, other: pd.Series) -> Mask:
-        left, right = coded(column, self.field), coded(other, self.field)
-        if kind is ast.Eq:
-            place = np.append(left.values.astype(object).get_indexer(right.values.astype(object)), -1)
-            return np.asarray((left.codes >= 0) & (left.codes == place[right.codes]))
-        here, there = (np.append(at, np.nan) for at in self._on_calendar(column, left.values, right.values))
-        return np.asarray(OPERATORS[kind](here[left.codes], there[right.codes]))
-
-    def _on_calendar(self, column: pd.Series, values: pd.Index, others: pd.Index) -> tuple[Vector, Vector]:
-        """Words have no order, so only numbers, dates and periods are compared by size."""
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":  # to the day, and not to the period
-            moments = pd.DatetimeIndex([pd.to_datetime(str(one), errors="coerce", format="ISO8601") for one in others])
-            here, there = (
-                np.asarray((at - pd.Timestamp(2000, 1, 1)) / pd.Timedelta(days=1)) for at in (values, moments)
-            )
-        else:
-            try:
-                periods = read_periods(self.whole.get(column.name, column))[1]
-                here, there = periods.locate(values), periods.locate(others)
-            except DidError:
-                here = there = np.array([np.nan])
-        if np.isnan(there).any():
+        if column is not None and isinstance(others[0], ast.Name):
+            other = self.columns[position(others[0])]
+            if not is_numeric(column):
+                return self._side(column).with_column(kind, self._side(other))
+            if column.dtype.kind in "iu" and other.dtype.kind in "iu":  # as floats, long identifiers would merge
+                return np.asarray(OPERATORS[kind](column, other).to_numpy(dtype=bool, na_value=False))
+        if column is not None and column.dtype.kind == "M":
             raise DidError(
-                f"`{column.name}` ({some(values[:2])}) cannot be put in order with {some(others[:2])}. Use < and > on "
-                "numbers, or on dates written alike, and == or `in` on words.",
+                f"`{column.name}` holds dates. Put a date or a year in quotes, as in {column.name} >= '2020'.",
                 self.field,
             )
-        return here, there
+        left, matches = self._number(node.left), []
+        for other in others:
+            value, long = self._number(other), _long_number(other)
+            if column is not None and column.dtype == np.float32 and not value.ndim:
+                value = value.astype(np.float32).astype(float)  # 0.1 as typed must meet 0.1 as stored
+            if column is not None and long is not None:
+                matches.append((side := self._side(column)).rows(side.exactly(kind, long)))
+            else:
+                matches.append(np.asarray(comparison(kind)(left, value)))
+            if column is not None and kind not in ORDERS and not value.ndim and not matches[-1].any():
+                self._note_absent(column, show(long or float(value)), "")
+        return np.asarray(reduce(np.logical_or, matches))
+
+    def _side(self, column: pd.Series) -> Compared:
+        return Compared(column, self.field, self.whole.get(column.name))
+
+    def _with_texts(self, column: pd.Series, kind: type, texts: list[str]) -> Mask:
+        side, labels = self._side(column), value_labels(self.frame, column)
+        if kind in ORDERS:
+            return side.rows(side.ordered(kind, texts[0]))
+        named = [side.named(text, labels) for text in texts]
+        for text, found in zip(texts, named, strict=True):
+            if not found.any():
+                self._note_absent(column, repr(text), suggestion(text, [*side.written()[:5000], *labels.values()]))
+        return side.rows(reduce(np.logical_or, named))
 
     def _note_absent(self, column: pd.Series, value: str, hint: str) -> None:
         text = f"`{self.field}` names {value}, which no row has in `{column.name}`.{hint}"
         self.notes.append(Note(text, self.field, changes_sample=True))
+
+
+def _long_number(node: ast.expr) -> int | None:
+    """A whole number that was typed with more digits than a float holds."""
+    text = ast.unparse(node)
+    return int(text) if re.fullmatch(r"-?[0-9]+", text) and abs(int(text)) >= EXACT else None
 
 
 def without_hint(text: str) -> str:

@@ -3,18 +3,19 @@
 import os
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from didnb.arrays import Frame
+from didnb.data.headings import period_columns
 from didnb.errors import DidError, suggestion
 from didnb.notes import quoted, show
 
 LABELS = "labels"  # in a frame's `attrs`: for some columns, each value's label
 OUTCOME = "outcome"  # in a frame's `attrs`: the column that its study is about
+ROW = "\0 row"  # the name of an index that holds each row's position in the user's data
 HARD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 
 
@@ -25,15 +26,20 @@ def as_frame(data: Frame) -> pd.DataFrame:
         raise DidError(
             "The columns have several levels. Flatten them. In Python, `data.stack()` makes a wide table long."
         )
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    levels = [name for name in frame.index.names if name not in (None, ROW) and name not in frame.columns]
     frame = frame.copy(deep=False)
     for name in dict.fromkeys(levels):
         frame[name] = frame.index.get_level_values(list(frame.index.names).index(name))
-    frame.index = pd.RangeIndex(len(frame))
+    frame.index = frame.index if frame.index.name == ROW else pd.RangeIndex(len(frame))
     frame.columns = [str(name) for name in frame.columns]
     if frame.empty:
         raise DidError("The data has no rows.")
     return frame
+
+
+def numbered(data: Frame) -> pd.DataFrame:
+    """The frame, whose rows keep their numbers in messages whichever of them are then taken."""
+    return as_frame(data).rename_axis(ROW)
 
 
 def is_dask(data: Frame) -> bool:
@@ -120,23 +126,17 @@ def _folded(name: str) -> str:
 
 def wide_table_hint(frame: pd.DataFrame) -> str:
     """How to reshape the table if it seems to have a column for each period, or else nothing."""
-    parts = {name: re.fullmatch(r"(\D*)(\d+)([-/QqMm]\d+)*", name) for name in frame.columns}
-    stems = Counter(found[1] for found in parts.values() if found)
-    for stem, count in stems.most_common():
-        periods = {name: found[2] for name, found in parts.items() if found and found[1] == stem}
-        years = all(len(number) == 4 for number in periods.values())
-        if count >= (2 if years else 3):
-            kept = [name for name in frame.columns if name not in periods][:8]
-            remedy = (
-                f'pd.wide_to_long(data, {stem!r}, i={kept[:1]!r}, j="period").reset_index()'
-                if stem
-                else f'data.melt(id_vars={kept!r}, var_name="period", value_name="outcome")'
-            )
-            return (
-                f" The table looks wide, with a column for each period ({quoted(periods)}). didnb needs it "
-                f"long, with one row per unit and period. In Python, reshape it with `{remedy}`."
-            )
-    return ""
+    if not (found := period_columns(frame.columns)):
+        return ""
+    stem, kept = next(iter(found.values())).stem, [name for name in frame.columns if name not in found][:8]
+    periods = [name for name, heading in found.items() if heading.stem == stem]
+    remedy = f'data.melt(id_vars={kept!r}, var_name="period", value_name="outcome")'
+    if stem and (start := re.fullmatch(r"(\D+)\d+", periods[0])):
+        remedy = f'pd.wide_to_long(data, {start[1]!r}, i={kept[:1]!r}, j="period").reset_index()'
+    return (
+        f" The table looks wide, with a column for each period ({quoted(periods)}). didnb needs it long, with one row "
+        f"per unit and period. In Python, reshape it with `{remedy}`."
+    )
 
 
 def with_outcome(data: pd.DataFrame, outcome: str) -> pd.DataFrame:

@@ -122,7 +122,9 @@ def _scale(column: pd.Series, values: pd.Index) -> Scale:
         if snap := _even_fractions(figures):
             return Scale(snap)
         return Scale(partial(_on_number_line, years=dates.YEARS[0] <= figures.min() <= figures.max() <= dates.YEARS[1]))
-    if not np.isnan([dates.school_year(value) for value in values]).any():
+    if not np.isnan([dates.plain_year(value) for value in values]).any():
+        return Scale(partial(_on_number_line, years=True))
+    if all(map(dates.is_school_year, values)):
         return Scale(_by_school_year, "years such as 2007-08, each counted by its first year")
     if not np.isnan(_by_half_year(values)).any():
         return Scale(_by_half_year, "half-years, so event time counts half-years")
@@ -215,8 +217,9 @@ def _days(values: pd.Index, frequency: str, dayfirst: bool | None, origin: str |
 def _on_number_line(values: pd.Index, years: bool) -> Vector:
     positions = as_floats(values).copy()
     if years and np.isnan(positions).any():
-        dated = np.isnan(positions)
-        positions[dated] = _on_calendar(values[dated], "Y") + 1970
+        dated = values[np.isnan(positions)]
+        marked = np.array([dates.plain_year(value) for value in dated])
+        positions[np.isnan(positions)] = np.where(np.isnan(marked), _on_calendar(dated, "Y") + 1970, marked)
     return positions
 
 
@@ -267,8 +270,7 @@ def _by_month_dot_year(values: pd.Index) -> Vector:
 
 
 def _by_half_year(values: pd.Index) -> Vector:
-    found = (re.fullmatch(r"(\d{4})[ _-]?[hs]([12])", str(value), re.IGNORECASE) for value in values)
-    return np.array([2 * int(match[1]) + int(match[2]) if match else np.nan for match in found], dtype=float)
+    return np.array([dates.half_year(value) for value in values], dtype=float)
 
 
 def _by_school_year(values: pd.Index) -> Vector:
@@ -281,7 +283,7 @@ def _by_number_after(values: pd.Index, stem: str) -> Vector:
 
 def _before_and_after(values: pd.Index) -> dict[str, float]:
     """Each spelling's position, if the periods are these words."""
-    for words in (("before", "after"), ("pre", "post")):
+    for words in dates.SIDES:
         if {str(value).casefold() for value in values} == set(words):
             spellings = [*map(str, values), *words, *map(str.title, words), *map(str.upper, words)]
             return {text: words.index(text.casefold()) + 1.0 for text in spellings}

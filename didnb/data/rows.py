@@ -42,23 +42,23 @@ class Rows(SampleFlow):
     @classmethod
     def read(cls, frame: pd.DataFrame, spec: Spec) -> "Rows":
         if spec.where is None:
-            return cls._read(frame, spec, pd.RangeIndex(1, len(frame) + 1), [])
+            return cls._read(frame, spec, [])
         keep, notes = rows_where(frame, spec.where)
         everyone = len(frame) if spec.unit is None else len(coded(find_column(frame, spec.unit, "unit"), "unit").values)
         # As if the other rows had never been read: they may repeat units, or hold no periods at all.
         try:
-            rows = cls._read(frame[keep], spec, pd.Index(np.flatnonzero(keep) + 1), [Step(READ, len(frame), everyone)])
+            rows = cls._read(frame[keep], spec, [Step(READ, len(frame), everyone)])
         except DidError as error:
             raise after_where(error, int(keep.sum()), len(keep), notes) from None
         rows.notes[:0] = [*notes, *hidden_adoptions(frame, spec, keep)]
         return rows
 
     @classmethod
-    def _read(cls, frame: pd.DataFrame, spec: Spec, row_names: pd.Index, flow: list[Step]) -> "Rows":
+    def _read(cls, frame: pd.DataFrame, spec: Spec, flow: list[Step]) -> "Rows":
         period, periods = read_periods(find_column(frame, spec.time, "time"))
         require_two_periods(spec, periods, frame)
         if spec.unit is None:
-            unit, names = np.arange(len(frame)), row_names
+            unit, names = np.arange(len(frame)), frame.index.rename(None) + 1
         else:
             unit, names = coded(column := find_column(frame, spec.unit, "unit"), "unit")
             names = labelled(names, value_labels(frame, column))

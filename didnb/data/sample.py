@@ -11,6 +11,7 @@ from didnb.data.sample_flow import SampleFlow
 from didnb.notes import Note, counted, show, some
 from didnb.spec import timing_field
 
+AFTER_THE_SAMPLE = "Adoption after the sample's last period"
 NO_COMPARISON = "Without periods that have no comparison"
 
 
@@ -21,6 +22,7 @@ class Rules:
     `clean` is for methods that compare with untreated units only. They lose units treated from the start,
     and periods in which everyone is treated. Two-way fixed effects keeps both. With `dated`, it still loses
     units that enter the sample already treated, whose event time is unknown. `no_singles` drops cohorts of one.
+    `one_date` keeps only the comparison units that adopt last or never.
     """
 
     rows: SampleFlow
@@ -28,6 +30,7 @@ class Rules:
     clean: bool
     dated: bool
     no_singles: bool = False
+    one_date: bool = False
 
     def __post_init__(self) -> None:
         self.time: Vector = self.adoption.time.copy()
@@ -42,6 +45,7 @@ class Rules:
         rules = [self.mark_late, self.drop_early, self.drop_never, self.cut_end] if self.clean else [self.mark_late]
         rules += [self.drop_undated] * self.dated
         rules[-1:-1] = [self.drop_singles] * self.no_singles  # before the last cohort is made the comparison
+        rules += [self.drop_other_dates] * self.one_date
         while True:
             self.units, self.periods = self.rows.present()
             self.times = self.rows.periods.times[self.periods]
@@ -59,47 +63,54 @@ class Rules:
     def timing(self) -> str:
         return timing_field(self.rows.spec)
 
+    def label(self, time: float) -> str:
+        return show(self.adoption.labels[time])
+
     def dates(self, units: Mask) -> str:
-        return some([self.adoption.labels[time] for time in np.unique(self.time[units]).tolist()])
+        return some(list(map(self.label, np.unique(self.time[units]).tolist())))
 
     def mark_late(self) -> bool:
         late = self.units & np.isfinite(self.time) & (self.time > self.times[-1] + self.anticipation)
         if late.any():
             units = np.flatnonzero(late)
-            text = (
-                f"Adoption after the sample's end ({self.dates(late)}) counts as never treated, for "
-                f"{self.rows.listed(units)}."
-            )
+            dated = f"{AFTER_THE_SAMPLE}, {self.label(self.times[-1])}, "
+            whose = f"{self.rows.listed(units)}, whose date is {self.dates(late)}"
+            text = f"{dated}counts as never treated. That applies to {whose}."
             if self.only_later and not self.never[late].all():
                 text = (
-                    f"Adoption after the sample's end ({self.dates(late)}) makes {self.rows.listed(units)} later "
-                    "adopters, who are compared with throughout. If such a date marks never-treated units, give it "
-                    "as `never`."
+                    f"{dated}makes later adopters, who are compared with throughout. That applies to {whose}. If such "
+                    "a date marks never-treated units, give it as `never`."
                 )
             self.rows.note(text, self.timing, units)
             self.time[late] = np.inf
         if not np.isfinite(self.time[self.units]).any():
-            first, last = (show(self.adoption.labels[time]) for time in self.times[[0, -1]])
+            first, last = map(self.label, self.times[[0, -1]])
             column = getattr(self.rows.spec, self.timing)
             if self.timing == "treated_group":
                 raise self.rows.refusal(f"No {self.rows.noun} in the sample is in the group `{column}`.", self.timing)
+            dated = np.unique(self.own_dates[self.units & ~self.never]).tolist()
+            found = f"By `{column}`, all are never treated."
+            if dated:
+                held = some(list(map(self.label, dated)))
+                found = f"`{column}` holds {held}, which is read like `{self.rows.spec.time}`."
             raise self.rows.refusal(
-                f"No {self.rows.noun} in the sample adopts between {first} and {last}, by `{column}`. Check that "
-                f"it is the right column and is written like `{self.rows.spec.time}`.",
-                self.timing,
+                f"No {self.rows.noun} in the sample adopts between {first} and {last}. {found}", self.timing
             )
         return False
 
     def drop_early(self) -> bool:
         early = self.units & ((self.time <= self.times[0] + self.anticipation) | self.adoption.already)
         if early.any():
-            when = "within `anticipation` of the first period" if self.anticipation else "when first seen"
+            when = "when first seen" + ", or within `anticipation` of then" * bool(self.anticipation)
             hint = (
                 " If that value marks never-treated units, give it as `never`."
                 if self.time[early].min() < min(0, self.times[0])
                 else ""
             )
-            because = f"already treated {when} ({self.dates(early)}), with no earlier period to compare.{hint}"
+            because = (
+                f"already treated {when}, with no earlier period to compare. The sample starts in "
+                f"{self.label(self.times[0])}, and they are dated {self.dates(early)}.{hint}"
+            )
             self.rows.drop_units(early, self.timing, because, "Without units treated from the start")
         return bool(early.any())
 
@@ -120,6 +131,17 @@ class Rules:
             because = "that are alone in their cohort, whose variance cannot be estimated."
             self.rows.drop_units(alone, self.timing, because, "Without cohorts of one")
         return bool(alone.any())
+
+    def drop_other_dates(self) -> bool:
+        compared = self.units & np.isinf(self.time)
+        earlier = compared & (self.own_dates < self.own_dates[compared].max())
+        if earlier.any():
+            because = (
+                "that adopt after the sample, but before the other comparison units. Pooling places with different "
+                "dates can bias a triple difference."
+            )
+            self.rows.drop_units(earlier, self.timing, because, "Without units that adopt after the sample")
+        return bool(earlier.any())
 
     def drop_never(self) -> bool:
         never = self.units & self.never

@@ -16,6 +16,7 @@ from didnb.notes import Note, quoted
 from didnb.spec import DEFAULTS, Spec
 
 INSTEAD = "`twfe_weights` shows what the coefficient averages in any sample."
+PAIRS = 'Set `unbalanced="pairs"` to follow the same units in each comparison.'
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -79,38 +80,36 @@ def require_balanced(panel: Panel, what: str, instead: str = INSTEAD) -> None:
         )
 
 
-def changing_membership(panel: Panel) -> Iterator[Note]:
-    """For a method that compares mean levels: units or clusters that enter late or leave early."""
-    return note_changing_membership(panel, *comers_and_goers(panel))
+def changing_membership(panel: Panel, remedy: str = PAIRS) -> Iterator[Note]:
+    """For a method that compares mean levels: units or clusters that are not seen in every period."""
+    return note_changing_membership(panel, *comers_and_goers(panel), remedy)
 
 
 def comers_and_goers(panel: Panel) -> tuple[Tally, int]:
     """Those units or clusters, and how many are treated when first seen."""
     if panel.period_of is None:
         seen, cohort, names = panel.seen_in(slice(None)), panel.cohort_of, panel.names
-        comes_and_goes = ~(seen[0] & seen[-1])
     elif panel.cluster_of is not None and panel.cluster_names is not None:
         seen, cohort = np.zeros((len(panel.times), panel.n_clusters), dtype=bool), np.full(panel.n_clusters, -1)
         seen[panel.period_of, panel.cluster_of] = True
         np.maximum.at(cohort, panel.cluster_of, panel.cohort_of)
-        names, comes_and_goes = panel.cluster_names, ~seen.all(axis=0)
+        names = panel.cluster_names
         if np.median(seen.sum(axis=0)) < 2:  # each wave samples new ones, by design
             return Tally(), 0
     else:
         return Tally(), 0
-    return Tally.of(names[comes_and_goes]), int(panel.treated[cohort, seen.argmax(axis=0)].sum())
+    return Tally.of(names[~seen.all(axis=0)]), int(panel.treated[cohort, seen.argmax(axis=0)].sum())
 
 
-def note_changing_membership(panel: CohortSummary, which: Tally, already: int) -> Iterator[Note]:
+def note_changing_membership(panel: CohortSummary, which: Tally, already: int, remedy: str = PAIRS) -> Iterator[Note]:
     if not which.count:
         return
     noun, field, warns = "unit", "unbalanced", bool(already)
-    remedy = 'Set `unbalanced="pairs"` to follow the same units in each comparison.'
     if panel.is_cross_sections:
         noun, field, warns = "cluster", "cluster", True
         remedy = "Keep the clusters that are always sampled, or use imputation, which has cluster effects."
     text = (
-        f"{which.listed(noun)} enter late or leave early"
+        f"{which.listed(noun)} enter late, leave early or miss periods"
         + f", and {already:,} of them are treated when first seen" * bool(already)
         + f". Pooled rows are compared in levels, so a {noun}'s own level can pass for an effect. {remedy}"
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Index, Mask, Vector
-from didnb.data.columns import coded, numbers
+from didnb.data.columns import coded, numbers, without_rounding_error
 from didnb.data.rows import Rows
 from didnb.data.tally import Phrase, Tally
 from didnb.errors import DidError
@@ -26,7 +26,7 @@ class TreatmentColumn(NamedTuple):
 
     @classmethod
     def read(cls, rows: Rows) -> "TreatmentColumn":
-        column = numbers(rows.column("treatment"), "treatment")
+        column = without_rounding_error(numbers(rows.column("treatment"), "treatment"))
         rows.drop_blank(np.isnan(rows.kept(column)), "treatment")
         if rows.spec.unit is not None:
             return cls(rows.kept(column), rows.unit, rows.names)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Index, Mask, Vector
-from didnb.data.columns import as_floats, coded, is_numeric, numbers, sorting
+from didnb.data.columns import as_floats, coded, is_numeric, numbers, sorting, without_rounding_error
 from didnb.data.covariates import Variable, read_variable
 from didnb.data.evaluation import Evaluation, column_or_expression
 from didnb.data.frames import find_column, has_column, labelled, value_labels
@@ -87,7 +87,7 @@ def read_marks(rows: Rows, field: str, text: str) -> Mask:
         example = f"{as_term(text)} == {as_text(show(distinct[0]))}"
         raise DidError(f"`{text}` holds text, not 0 and 1. Give `{field}` a condition, such as `{example}`.", field)
     else:
-        values = numbers(source, field)
+        values = without_rounding_error(numbers(source, field))
     rows.notes += source.notes if isinstance(source, Evaluation) else []
     rows.drop_blank(np.isnan(rows.kept(values)), field, text)
     if (other := ~np.isin(kept := rows.kept(values), (0, 1))).any():

@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Array, Mask
-from didnb.data.columns import coded, numbers
+from didnb.arrays import Index, Mask
+from didnb.data.columns import coded, numbers, without_rounding_error
 from didnb.data.frames import find_column
 from didnb.data.periods import read_periods
 from didnb.data.tally import Tally
 from didnb.errors import DidError
 from didnb.notes import Note, first_few, some
 from didnb.spec import Spec
+from didnb.spec.expression import parse_expression
 
 COMPARED_NAMES = 200_000
 
@@ -34,35 +35,55 @@ def look_alikes(spec: Spec, names: pd.Index, field: str) -> Iterator[Note]:
 
 
 def hidden_adoptions(frame: pd.DataFrame, spec: Spec, keep: Mask) -> Iterator[Note]:
-    """With an indicator, leaving out a unit's first treated period makes it seem to adopt later."""
+    """Leaving out the period in which a unit's treatment first changes makes the change seem later, or hides it."""
     return note_dated_late(spec, dated_late(frame, spec, keep))
 
 
 def dated_late(frame: pd.DataFrame, spec: Spec, keep: Mask) -> Tally:
-    if spec.treatment is None:
+    """The units whose treatment has changed in a period that they lose, before it changes in any that they keep."""
+    if spec.treatment is None or spec.where is None:
         return Tally()
     field = "unit" if spec.unit else "cluster"
     try:
         period = read_periods(find_column(frame, spec.time, "time"))[0]
         group, names = coded(find_column(frame, getattr(spec, field), field), field)
-        indicator = numbers(find_column(frame, spec.treatment, "treatment"), "treatment")
+        dose = without_rounding_error(numbers(find_column(frame, spec.treatment, "treatment"), "treatment"))
     except DidError:  # the rows left out are not part of the panel
         return Tally()
+    known = (period >= 0) & (group >= 0) & ~np.isnan(dose)
+    kept = np.flatnonzero(keep & known)
+    if not len(kept):
+        return Tally()
+    kept = kept[np.argsort(period[kept], kind="stable")]
+    first_row, end = np.full(len(names), kept[0]), np.full(len(names), -1)
+    first_row[group[kept[::-1]]], end[group[kept]] = kept[::-1], period[kept]
+    changed = dose != dose[first_row[group]]
+    np.minimum.at(end, group[kept[changed[kept]]], period[kept[changed[kept]]])
+    slot = group * (period.max() + 1) + period
+    lost = np.flatnonzero(known & (period > period[first_row[group]]) & (period < end[group]))
+    lost = lost[~np.isin(slot[lost], slot[kept])]
+    # A unit may have several series, as of women and of men. Where the one that is kept can be told, it decides.
+    is_own = _alike(frame, spec, lost, first_row[group[lost]])
+    lost = lost[is_own | ~np.isin(slot[lost], slot[lost[is_own]])]
+    late = lost[~np.isin(slot[lost], slot[lost[~changed[lost]]])]
+    return Tally.of(names[np.unique(group[late])])
 
-    def first(rows: Mask) -> Array:
-        rows, found = rows & (period >= 0) & (group >= 0), np.full(len(names), np.inf)
-        np.minimum.at(found, group[rows], period[rows])
-        return found
 
-    seeming = first(keep & (indicator == 1))
-    late = (first(indicator == 1) < seeming) & np.isfinite(seeming) & np.isfinite(first(keep & (indicator == 0)))
-    return Tally.of(names[late])
+def _alike(frame: pd.DataFrame, spec: Spec, rows: Index, others: Index) -> Mask:
+    """Whether two rows agree in each column of `where` but the period."""
+    time, alike = find_column(frame, spec.time, "time").name, np.ones(len(rows), dtype=bool)
+    for name in parse_expression(spec.where, "where").columns if len(rows) else ():
+        if (column := find_column(frame, name, "where")).name != time:
+            codes = coded(column, "where").codes
+            alike &= codes[rows] == codes[others]
+    return alike
 
 
 def note_dated_late(spec: Spec, late: Tally) -> Iterator[Note]:
     if late.count:
         text = (
-            f"`where` leaves out the first treated period of {late.listed('unit' if spec.unit else 'cluster')}, "
-            f"so `{spec.treatment}` dates their adoption too late and their event times are too low. Give `cohort`."
+            f"`where` leaves out the period in which `{spec.treatment}` first changes, for "
+            f"{late.listed('unit' if spec.unit else 'cluster')}. That change is then dated too late, or is missed. "
+            "Keep that period or, if the treatment stays on, give `cohort`."
         )
         yield Note(text, "where", late.count, late.names, changes_sample=True)

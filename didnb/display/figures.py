@@ -3,7 +3,8 @@
 import base64
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from didnb.arrays import Vector
+from didnb.display.fonts import note_letters
+from didnb.display.page import NOT_XML
 from didnb.display.palette import INK, MUTED, RULE
 from didnb.display.png import encoded
 from didnb.errors import DidError
@@ -87,7 +90,7 @@ class Canvas(Figure):
 
 @contextmanager
 def unknown_glyphs_allowed() -> Iterator[None]:
-    """The HTML around a figure shows a name whose script the font lacks."""
+    """matplotlib warns of each letter that no font has. `fonts_for` says it once."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -101,8 +104,31 @@ def png_of(canvas: FigureCanvasAgg) -> bytes:
 
 def literal(text: object, width: int = 70) -> str:
     """The user's text, shortened to fit, and with its dollar signs kept from starting mathematics."""
-    line = " ".join(str(text).split())
+    line = NOT_XML.sub("\ufffd", " ".join(str(text).split()))
+    note_letters(line)
     return (line if len(line) <= width else line[: width - 1] + "…").replace("$", r"\$")
+
+
+def literals(names: Iterable[object], width: int = 70) -> list[str]:
+    """Several names. Those that would be shortened to the same text lose their common beginning instead."""
+    lines, alike = [" ".join(str(name).split()) for name in names], defaultdict(set)
+    for line in lines:
+        alike[line[: width - 1] if len(line) > width else line].add(line)
+
+    def apart(line: str) -> str:
+        if len(line) <= width or len(others := alike[line[: width - 1]]) == 1:
+            return line
+        shared = max(_in_common(line, other) for other in others - {line})
+        return "…" + line[max(line.rfind(" ", 0, shared) + 1, shared - width // 2) :]
+
+    return [literal(apart(line), width) for line in lines]
+
+
+def _in_common(first: str, second: str) -> int:
+    """How many letters at the beginning."""
+    return next(
+        (at for at, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), min(len(first), len(second))
+    )
 
 
 def new_canvas(size: tuple[float, float] = SIZE) -> Canvas:
@@ -155,7 +181,7 @@ def label(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], footnote: str = "") -> None:
     """The key and a footnote: above and below a figure of didnb's own, or inside the user's axes."""
-    handles, names = [handle for handle, _ in entries], [literal(name) for _, name in entries]
+    handles, names = [handle for handle, _ in entries], literals(name for _, name in entries)
     options: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "labelcolor": INK, "handletextpad": 0.5}
     figure = ax.get_figure()
     if isinstance(figure, Canvas):
@@ -202,7 +228,8 @@ def _ticks(ax: Axes, at: Vector, labels: Sequence[str], room: float) -> None:
     # `set_xticks` would make every tick, which a `FastAxis` does not need.
     ax.xaxis.set_view_interval(at[chosen[0]], at[chosen[-1]])  # widens it, to a period with nothing drawn
     ax.xaxis.set_major_locator(FixedLocator(at[chosen].tolist()))
-    ax.xaxis.set_major_formatter(FuncFormatter(partial(_label_at, {at[i]: literal(labels[i], 20) for i in chosen})))
+    shown = dict(zip(at[chosen].tolist(), literals((labels[i] for i in chosen), 20), strict=True))
+    ax.xaxis.set_major_formatter(FuncFormatter(partial(_label_at, shown)))
 
 
 def _label_at(labels: dict[float, str], at: float, _position: int | None) -> str:

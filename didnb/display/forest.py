@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from didnb.arrays import Index
-from didnb.display.figures import axes_for, drawn, label, legend, literal
+from didnb.display.figures import axes_for, drawn, label, legend, literals
 from didnb.display.intervals import Entries
 from didnb.display.numbers import percent
 from didnb.display.palette import BLUE, GREEN, INK, ORANGE, RULE
@@ -19,7 +19,7 @@ def named_rows(names: Sequence[str], ax: Axes | None, height: float = 0.38, widt
     ax, y = axes_for(ax, (7.6, 1.3 + height * len(names))), -np.arange(len(names))
     ax.grid(False)
     ax.grid(axis="x", color=RULE, linewidth=0.6)
-    ax.set_yticks(y, [literal(name, width) for name in names])
+    ax.set_yticks(y, literals(names, width))
     ax.set_ylim(y[-1] - 0.6, 0.6)
     return ax, y
 

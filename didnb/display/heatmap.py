@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from didnb.arrays import Mask
-from didnb.display.figures import Canvas, Spot, axes_for, drawn, label, legend, literal, period_ticks
+from didnb.display.figures import Canvas, Spot, axes_for, drawn, label, legend, literal, literals, period_ticks
 from didnb.display.numbers import format_for
 from didnb.display.page import Grid
 from didnb.display.palette import INK, NEGATIVE, POSITIVE, colour_limit
@@ -37,7 +37,7 @@ def heat_map(grid: Grid, ax: Axes | None = None) -> Any:
     ax.grid(False)
     period_ticks(ax, np.arange(n_columns, dtype=float), grid.columns, room=75)
     every = -(-n_rows // 20)
-    ax.set_yticks(range(0, n_rows, every), [literal(name, 20) for name in grid.rows[::every]])
+    ax.set_yticks(range(0, n_rows, every), literals(grid.rows[::every], 20))
     label(ax, "Period", grid.row_title)
     legend(ax, [], grid.caption.replace("*", "A dot").replace("`", ""))
     if isinstance(ax.figure, Canvas) and grid.describe and grid.values.size <= SPOTS:

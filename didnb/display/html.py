@@ -51,13 +51,14 @@ def stylesheet() -> Markup:
 def prepared(page: Page, interactive: bool = False, look: FigureOptions = PLAIN) -> dict[str, Any]:
     """The page with its numbers formatted and its figures drawn, for a template or for Word."""
     blocks = [_prepared(block, interactive, look) for block in page.blocks]
+    lacking_fonts = dict.fromkeys(block["lacking"] for block in blocks if block.get("lacking"))
     return {
         "title": page.title,
         "subtitle": page.subtitle,
         "headlines": list(page.headlines),
         "shown": [block for block in blocks if not block.get("folded")],
         "folded": [block for block in blocks if block.get("folded")],
-        "notes": [note.text for note in page.notes],
+        "notes": [*(note.text for note in page.notes), *lacking_fonts],
     }
 
 
@@ -116,16 +117,20 @@ def _prepared(block: Block, interactive: bool, look: FigureOptions) -> dict[str,
 
 def _picture(picture: Picture, interactive: bool, look: FigureOptions) -> dict[str, Any]:
     from didnb.display.figure_styling import dressed
+    from didnb.display.fonts import fonts_for, letters_used, use_fonts
 
-    figure = picture.draw()
-    png = _fast_png(figure) if look == PLAIN else dressed(figure, look).png()
-    if png is None:
-        figure = picture.draw()  # the attempt may have changed the first
-        png = figure.png()
+    with letters_used() as letters:
+        figure = picture.draw() if look == PLAIN else dressed(picture.draw(), look)
+        families, lacking = fonts_for(letters)
+        use_fonts([figure], families)
+        png = _fast_png(figure) if look == PLAIN and not families else figure.png()
+        if png is None:
+            figure = picture.draw()  # the attempt may have changed the first
+            png = figure.png()
     source = "data:image/png;base64," + base64.b64encode(png).decode()
     spots = figure.placed_spots() if interactive else []
     size = {"width": figure.css_width, "aspect": round(figure.get_figwidth() / figure.get_figheight(), 3)}
-    return {"kind": "picture", "source": source, "alt": picture.alt, "spots": spots} | size
+    return {"kind": "picture", "source": source, "alt": picture.alt, "spots": spots, "lacking": lacking} | size
 
 
 def _fast_png(figure: "Canvas") -> bytes | None:

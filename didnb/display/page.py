@@ -1,5 +1,6 @@
 """A result's display as plain data, which is then written as HTML or as text."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +12,8 @@ from didnb.notes import Note
 
 if TYPE_CHECKING:
     from didnb.display.figures import Canvas
+
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Headline(NamedTuple):

@@ -1,11 +1,15 @@
 """Give every `plot` the options for a figure that goes into a paper."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+import numpy as np
+
 from didnb.display.figure_options import PLAIN, FigureOptions
+from didnb.errors import DidWarning
 
 HELP = """For publication: `title`, `xlabel` and `ylabel` replace the texts, and `size` is (width, height) in inches.
 `greyscale=True` takes out the colour, and `strip=False` the counts of cohorts along the foot of an event study.
@@ -22,11 +26,18 @@ def publishable(draw: Callable[..., Any]) -> Callable[..., Any]:
         look = FigureOptions(**{one.name: options.pop(one.name) for one in added if one.name in options})
         from didnb.display.figure_styling import dressed
         from didnb.display.figures import Canvas
+        from didnb.display.fonts import fonts_for, letters_used, use_fonts
 
-        drawn = draw(*arguments, **options)
+        with letters_used() as letters:
+            drawn = draw(*arguments, **options)
+            drawn = drawn if look == PLAIN else dressed(drawn, look)
         if isinstance(drawn, Canvas):
             drawn.explain = arguments[0].explain
-        return drawn if look == PLAIN else dressed(drawn, look)
+        families, lacking = fonts_for(letters)
+        use_fonts(np.ravel(np.array(drawn, dtype=object)).tolist(), families)
+        if lacking:
+            warnings.warn(lacking, DidWarning, stacklevel=2)
+        return drawn
 
     plot.__doc__ = f"{inspect.getdoc(draw)}\n\n{HELP}"
     vars(plot)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *added])

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import zipfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from didnb.display.page import Document, Section
+from didnb.display.page import NOT_XML, Document, Section
 
 TEXT_WIDTH = 6.7  # inches, which fits both A4 and letter paper
 FIGURE_WIDTH, FIGURE_HEIGHT = 5.9, 4.6
@@ -19,7 +20,6 @@ FOLDED_ROWS = 40  # a longer table that the display folds away is left out
 CELL_MARGINS, LETTER = 0.16, 0.0095  # inches; a letter's for each point of type, in a wide font
 GRID_COLUMNS = 11
 GREY = RGBColor(0x55, 0x55, 0x55)
-NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def word_file(document: Document) -> bytes:
@@ -39,6 +39,15 @@ def word_file(document: Document) -> bytes:
         _section(word, section)
     buffer = io.BytesIO()
     word.save(buffer)
+    return _undated(buffer)
+
+
+def _undated(archive: io.BytesIO) -> bytes:
+    """An archive's entries carry the time of writing. Without it, the same document is always the same bytes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(archive) as dated, zipfile.ZipFile(buffer, "w") as plain:
+        for name in dated.namelist():
+            plain.writestr(zipfile.ZipInfo(name), dated.read(name), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 

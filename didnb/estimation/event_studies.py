@@ -45,6 +45,7 @@ def study_of(
     averaged: str,
     overall_name: str = "",
     cohorts: Index | None = None,
+    scale: Vector | None = None,
 ) -> EventStudy:
     effects = EventEffects(
         keys=pd.DataFrame({"event_time": whole_if_possible(event_time)}),
@@ -58,5 +59,6 @@ def study_of(
         setting=setting,
         averaged=averaged,
         cohorts=cohorts,
+        scale=scale,
     )
     return EventStudy(effects, spec=spec, notes=(*notes, *noise_notes(estimates, effects.is_reference, "event time")))

@@ -11,11 +11,13 @@ from scipy.sparse import csc_array, csr_array, hstack
 from didnb.arrays import Frame, Index, Mask, Matrix, Sparse, Vector, sums_by
 from didnb.data import limits
 from didnb.data.build import build_panel
+from didnb.data.columns import Grouping
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import collinear, unused, varying_inputs
 from didnb.data.support import Support, few_behind, few_in_cohorts, small_samples
 from didnb.declaration import Method
 from didnb.errors import DidError
+from didnb.estimation.group_time.overlap import extrapolation
 from didnb.estimation.parties import Parties
 from didnb.estimation.small_sample import Linear, borrowing, noise_with_scores
 from didnb.estimation.weighting import ByCluster, effects_by_others
@@ -24,6 +26,8 @@ from didnb.inference.noise import Noise
 from didnb.inference.regression import Regression, dummies, gram
 from didnb.notes import Note
 from didnb.spec import Spec, for_small_samples, timing_field
+from didnb.spec.code import products
+from didnb.spec.formula import parse
 
 REGRESSION_INFERENCE = ("analytic", "small_sample")
 
@@ -93,6 +97,14 @@ class FixedEffects:
         """An outcome in which adopters rise by one a period, and the never-treated stay level."""
         return np.nan_to_num(self.panel.event_time, neginf=0)[self.cohort, self.period]
 
+    @property
+    def covariates(self) -> Sparse:
+        return self.design[:, self.design.shape[1] - len(self.names) :]
+
+    def slopes(self, coefficients: Vector) -> Vector:
+        """The covariates' among a `regression`'s coefficients."""
+        return coefficients[self.design.shape[1] - len(self.names) : self.design.shape[1]]
+
     def cell_totals(self, values: Vector) -> Matrix:
         """Cohorts × periods: the sum of one value for each row."""
         cohorts, periods = self.panel.shape
@@ -134,10 +146,10 @@ class FixedEffects:
             parties = borrowing(self.panel.centred(), sums_by(self.cluster, np.abs(weight)))
             effects = effects_by_others(self.panel, weight, value[0], scores @ bread[:, 0])
         if parties:
-            noise = self.small_sample_noise(parties, scores, regression.moments, regression, coefficients, effects)
+            noise = self.small_sample_noise(parties, scores, regression.moments, self.slopes(coefficients), effects)
             estimates = Estimates(value, csr_array(bread.T), noise, spec.level, spec.seed)
             return Terms(estimates, regression, scores.dot, regression.row_weights)
-        scale, df = self._finite_sample(regression)
+        scale, df = self.finite_sample(regression)
         noise = Noise.sandwich(bread, scale * gram(scores), self.panel.rounding_floor)
         return Terms(
             Estimates(value, sparse_identity(count), noise, spec.level, spec.seed, df),
@@ -146,7 +158,7 @@ class FixedEffects:
             lambda loading: regression.row_weights(bread @ loading),
         )
 
-    def _finite_sample(self, regression: Regression) -> tuple[float, int]:
+    def finite_sample(self, regression: Regression) -> tuple[float, int]:
         # A unit that is seen once is fitted exactly, so it counts for nothing.
         informative = (
             np.ones(len(self.outcome), dtype=bool) if self.group is None else np.bincount(self.group)[self.group] > 1
@@ -163,16 +175,14 @@ class FixedEffects:
         parties: Parties,
         scores: Sparse,
         respond: Callable[[Sparse], Sparse],
-        regression: Regression,
-        coefficients: Vector,
+        slopes: Vector,
         effects: Vector | float = 0.0,
     ) -> Noise:
-        """The noise of quantities with these `scores`, clusters × quantities. The regression has the covariates."""
-        width = self.design.shape[1]
-        kept = regression.kept[(regression.kept >= width - len(self.names)) & (regression.kept < width)]
-        covariates = self.design[:, kept]
+        """The noise of quantities with these `scores`, clusters × quantities. A covariate left out has a slope of 0."""
+        kept = np.flatnonzero(slopes)
+        covariates = self.covariates[:, kept]
         spent = parties.spent_by(covariates) / max(parties.shape[1] - 1, 1)
-        estimator = Linear(respond, self.panel.period_of is None, covariates @ coefficients[kept] + effects, spent)
+        estimator = Linear(respond, self.panel.period_of is None, covariates @ slopes[kept] + effects, spent)
         return noise_with_scores(parties, estimator, scores, self.panel.rounding_floor)
 
     def _dropped(self, regression: Regression) -> list[str]:
@@ -182,6 +192,16 @@ class FixedEffects:
     def adjusts(self, regression: Regression) -> bool:
         """Whether any covariate survives the fixed effects."""
         return len(self._dropped(regression)) < len(self.names)
+
+    def _shifting_trends(self) -> Matrix:
+        """Covariates × units: the numbers that are fixed within units and interacted, as x is in `x:C(year)`."""
+        panel, formula = self.panel, parse(self.panel.spec.covariates)
+        crossed = {number for term in formula.terms for some in products(term) if len(some) > 1 for number in some}
+        if not crossed or panel.is_cross_sections:
+            return np.empty((0, panel.n_units))
+        factors, unit = panel.factors(by_row=True), Grouping(panel.long_index()[0], panel.n_units)
+        found = [unit.each(factors[number].values) for number in crossed if factors[number].levels is None]
+        return np.array([each for each, differs in found if not differs.any()]).reshape(-1, panel.n_units)
 
     def notes(self, regression: Regression) -> Iterator[Note]:
         dropped = self._dropped(regression)
@@ -200,6 +220,8 @@ class FixedEffects:
                 "covariates",
             )
         yield from varying_inputs(self.panel, "Each row keeps its own value.")
+        if self.adjusts(regression) and np.isinf(self.panel.cohorts[-1]):
+            yield from extrapolation(self.panel, self._shifting_trends())
         if self.panel.period_of is not None:
             effects = "cohort" if self.group is None else f"`{self.panel.spec.cluster}`"
             yield Note(f"The data are cross-sections, so {effects} effects take the place of unit effects.", "unit")

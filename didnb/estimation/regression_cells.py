@@ -79,6 +79,7 @@ def pooled_study(
         averaged=averaged,
         is_reference=is_reference,
         cohorts=counts,
+        starts_at=window.own_start(panel.spec),
         trend=rows.weights @ np.nan_to_num(cells.trend),
         base=base,
         setting=replace(setting, details=(*setting.details, *window.details()), counts_periods=panel.counts_periods),

@@ -52,6 +52,10 @@ class Window:
         """A call's options, with the spec's `window` for an end that it does not give."""
         return cls(*ends(spec, min_event, max_event), balance, as_labels(cohorts))
 
+    def own_start(self, spec: Spec) -> float | None:
+        """`min_event`, unless that is only the start of the spec's `window`."""
+        return None if self.min_event == ends(spec)[0] else self.min_event
+
     def select(self, panel: CohortSummary, cohort: Index, period: Index, estimated: Mask) -> Mask:
         """The cells that are wanted, whether or not they could be `estimated`."""
         event_time = panel.event_time[cohort, period]

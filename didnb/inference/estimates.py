@@ -110,13 +110,12 @@ class Estimates:
         Normal draws are scaled to about one, and then taken in single precision, which is twice as fast.
         """
         precision = np.float32 if self.noise.bootstrap is None else np.float64
-        size = np.abs(basic).max(axis=1, initial=1e-300)
+        size = np.maximum(basic.max(axis=1, initial=1e-300), -basic.min(axis=1))
         to_t = diags_array(1 / np.nan_to_num(self.std_error, nan=np.inf)) @ self.loading @ diags_array(size)
-        to_t, basic = csr_array(to_t, dtype=precision), (basic / size[:, None]).astype(precision)
-        largest = np.zeros(basic.shape[1])
+        to_t, largest = csr_array(to_t, dtype=precision), np.zeros(basic.shape[1])
         for start in range(0, basic.shape[1], DRAWS_AT_ONCE):
             some = slice(start, start + DRAWS_AT_ONCE)
-            largest[some] = np.abs(to_t @ basic[:, some]).max(axis=0)
+            largest[some] = np.abs(to_t @ (basic[:, some] / size[:, None]).astype(precision)).max(axis=0)
         return largest
 
     def _draws(self, basic: Array) -> Iterator[tuple[slice, Matrix]]:

@@ -11,6 +11,8 @@ from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
 from didnb.inference.linear import independent
 from didnb.inference.noise import SLAB
 
+UNIDENTIFIED = 1e-5  # the `slack` of a coefficient, times the length of its column, from which it has no estimate
+
 
 def dummies(codes: Index, size: int, values: Vector | None = None) -> Sparse:
     """Rows × size: each row has 1, or its value, in the column of its code. A negative code has none."""
@@ -51,18 +53,32 @@ def row_blocks(scores: Sparse, step: int = 256) -> Iterator[tuple[Index, Matrix]
         yield columns, some[:, columns].T.toarray()
 
 
+def wide_step(scores: Sparse) -> int:
+    """A step for `row_blocks` that takes many clusters quickly, and still keeps a block small."""
+    return max(256, SLAB // 4 // scores.shape[1])
+
+
 class Regression:
     """Later columns that earlier ones explain get a coefficient of zero. `group` is None to absorb nothing."""
 
     def __init__(self, design: Sparse, weight: Vector, group: Index | None, n_groups: int) -> None:
         self.design, self.weight, self.group, self.n_groups = design, weight, group, n_groups
-        raw = gram(scaled(design, np.sqrt(weight)))
-        self.gram, self.size = raw, np.diag(raw)
         if group is not None:
             self.group_weight = np.maximum(np.bincount(group, weight, n_groups), 1e-300)
             self.group_sums = summed(design, group, n_groups, weight)
-            self.gram = raw - gram(scaled(self.group_sums, self.group_weight**-0.5))
+        self._factorise()
+
+    def _factorise(self) -> None:
+        raw = gram(scaled(self.design, np.sqrt(self.weight)))
+        self.gram, self.size = raw if self.group is None else raw - gram(self._absorbed()), np.diag(raw).copy()
         self.kept, self.factor = independent(self.gram, self.size)
+
+    def _absorbed(self) -> Sparse:
+        """Groups × columns. Its Gram matrix is what the group effects take from the design's."""
+        return scaled(self.group_sums, self.group_weight**-0.5)
+
+    def _times_gram(self, coefficients: Vector) -> Vector:
+        return np.asarray(self.gram @ coefficients)
 
     def group_means(self, values: Vector) -> Vector:
         assert self.group is not None
@@ -108,13 +124,13 @@ class Regression:
     @cached_property
     def slack(self) -> Vector:
         """A generic change of coefficients that leaves the fit as it is. What depends on it is not identified."""
-        change = np.random.default_rng(0).uniform(1, 2, len(self.gram)) / np.sqrt(np.where(self.size > 0, self.size, 1))
+        change = np.random.default_rng(0).uniform(1, 2, len(self.size)) / np.sqrt(np.where(self.size > 0, self.size, 1))
         change[self.kept] = 0
-        return change - self.solve(self.gram @ change)
+        return change - self.solve(self._times_gram(change))
 
     @property
     def identified(self) -> Mask:
-        return np.asarray(np.abs(self.slack) * np.sqrt(np.where(self.size > 0, self.size, 1)) < 1e-5)
+        return np.asarray(np.abs(self.slack) * np.sqrt(np.where(self.size > 0, self.size, 1)) < UNIDENTIFIED)
 
     def dropped_exactly(self) -> bool:
         """Whether the columns left out are collinear in the data, which has twice the Gram matrix's digits."""

@@ -11,6 +11,7 @@ from didnb.inference.estimates import Estimates, critical_draw
 
 MOST = 2_000  # restrictions
 RANK_TOLERANCE = 1e-10
+NO_LEADS = "there are no pre-treatment estimates to test"
 
 
 class Wald(NamedTuple):
@@ -36,7 +37,7 @@ def wald(estimates: Estimates, trend: Vector) -> Wald:
     """
     count = len(estimates.value)
     if count == 0:
-        return Wald(np.nan, 0, np.nan, "there are no pre-treatment estimates to test")
+        return Wald(np.nan, 0, np.nan, NO_LEADS)
     if count > MOST:
         return Wald(np.nan, count, np.nan, f"{count:,} estimates are more than the {MOST:,} that are tested jointly")
     if not estimates.noise.parts:

@@ -7,14 +7,15 @@ in each cohort's last untreated period, and is zero on average. With ⟨P,Q⟩ =
 A and B are sparse, targets × (cohorts · periods).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Unpack
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, diags_array, hstack
+from scipy.sparse import csc_array, csr_array, diags_array, hstack
 
-from didnb.arrays import Array, Frame, Index, Matrix, Sparse, Vector
+from didnb.arrays import Frame, Index, Matrix, Sparse, Vector
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
@@ -32,7 +33,7 @@ from didnb.estimation.small_sample import Linear, borrowing, noise_with_scores
 from didnb.estimation.views import cell_columns, cell_views
 from didnb.estimation.weighting import Weighting
 from didnb.inference.estimates import Estimates, sparse_identity
-from didnb.inference.noise import Noise, Part
+from didnb.inference.noise import Noise, Part, square_root
 from didnb.inference.regression import dummies
 from didnb.results.cell_weights import Averages
 from didnb.results.inference_wording import noise_notes
@@ -78,6 +79,7 @@ def random_timing(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
         (f"compared with {comparison_group(panel, spec.comparison != 'never')}", *sample_details(panel)),
         "if adoption dates were assigned at random, which makes this the effect for all units alike",
         counts_periods=panel.counts_periods,
+        assumes="random dates",
     )
     fit = TimingFit(panel, cells, estimates, {}, notes, spec, setting, design)
     choices = {} if design.borrowed else {"inference": "From the random assignment of dates"}
@@ -103,12 +105,27 @@ class Design:
         return np.array([len(units) for units in self.groups])
 
     @cached_property
-    def paths(self) -> tuple[Matrix, Array]:
-        """M and S: cohorts × periods, and cohorts × periods × periods."""
+    def means(self) -> Matrix:
+        """M: cohorts × periods."""
         outcome = self.panel.centred().outcome
-        outcomes = [outcome[:, units] for units in self.groups]
-        covariances = [np.cov(own, ddof=int(own.shape[1] > 1)) for own in outcomes]  # a jackknife can leave one unit
-        return np.array([own.mean(axis=1) for own in outcomes]), np.array(covariances)
+        return np.array([outcome[:, units].mean(axis=1) for units in self.groups])
+
+    @cached_property
+    def roots(self) -> list[Matrix]:
+        """For each cohort, a matrix F with FF' = S. It has a row for each period, and no more columns than units."""
+        outcome, roots = self.panel.centred().outcome, []
+        for units, mean in zip(self.groups, self.means, strict=True):
+            root = (outcome[:, units] - mean[:, None]) / np.sqrt(max(len(units) - 1, 1))  # a jackknife can leave one
+            roots.append(root if len(units) <= len(mean) else square_root(root @ root.T))
+        return roots
+
+    def _by_cohort(self, *loadings: Sparse) -> Iterator[tuple[int, Index, list[Matrix]]]:
+        """Each cohort, the targets that the first loading P gives it weight in, and their P(g)'F(g) by each loading."""
+        by_column, periods = list(map(csc_array, loadings)), len(self.panel.times)
+        for cohort, root in enumerate(self.roots):
+            own = [one[:, cohort * periods : (cohort + 1) * periods] for one in by_column]
+            if len(targets := np.unique(own[0].indices)):
+                yield cohort, targets, [one.tocsr()[targets] @ root for one in own]
 
     @cached_property
     def _contrasts(self) -> tuple[Sparse, Sparse]:
@@ -127,11 +144,10 @@ class Design:
         return a, b
 
     @cached_property
-    def _noise(self) -> tuple[Noise, Sparse]:
-        blocks, periods = self.paths[1] / self.sizes[:, None, None], len(self.panel.times)
-        parts = tuple(Part(np.arange(periods) + at * periods, block, squared=True) for at, block in enumerate(blocks))
-        covariance = csr_array(block_diag([csr_array(block) for block in blocks]))
-        return Noise(len(blocks) * periods, parts, self.panel.rounding_floor), covariance
+    def _noise_of_means(self) -> Noise:
+        periods, roots = len(self.panel.times), zip(self.roots, self.sizes, strict=True)
+        parts = (Part(np.arange(periods) + at * periods, root / np.sqrt(size)) for at, (root, size) in enumerate(roots))
+        return Noise(len(self.roots) * periods, tuple(parts), self.panel.rounding_floor)
 
     def response(self) -> Sparse:
         """M as a matrix, (cohorts · periods) × rows."""
@@ -151,29 +167,25 @@ class Design:
         scores = (response @ dummies(unit, self.panel.n_units, deviation)).T
         return noise_with_scores(parties, Linear(response.dot, False), scores, self.panel.rounding_floor)
 
-    @cached_property
-    def _predictions(self) -> dict[int, tuple[Matrix, Matrix]]:
-        return {}
-
     def _explained(self, a: Sparse, earliest: int) -> Vector:
         """h'S̄h/N: the part of the effects' variance that outcomes before any adoption explain.
 
-        It need not be counted, since the sample holds every unit. With P those periods, h = Σ S[P,P]⁺ S[P,·] A.
+        It need not be counted, since the sample holds every unit. With P those periods, h = Σ S[P,P]⁺ S[P,·] A. That is
+        Σ (F[P]')⁺ F'A, which is small where a cohort has fewer units than there are periods.
         """
-        if earliest not in self._predictions:
-            before = int(self.panel.last_unaffected[earliest].argmax()) + 1
-            later = self.paths[1][earliest:]
-            slopes = np.linalg.pinv(later[:, :before, :before], SINGULAR, hermitian=True) @ later[:, :before]
-            self._predictions[earliest] = np.hstack(list(slopes)).T, later[:, :before, :before].mean(axis=0)
-        slopes, pooled = self._predictions[earliest]
-        h = a[:, earliest * len(self.panel.times) :] @ slopes
+        before = int(self.panel.last_unaffected[earliest].argmax()) + 1
+        h = np.zeros((a.shape[0], before))
+        for cohort, targets, (spread,) in self._by_cohort(a):
+            h[targets] += spread @ np.linalg.pinv(self.roots[cohort][:before], np.sqrt(SINGULAR))
+        later = np.hstack([root[:before] for root in self.roots[earliest:]])
+        pooled = later @ later.T / len(self.roots[earliest:])
         return np.asarray(((h @ pooled) * h).sum(axis=1) / self.panel.n_units)
 
     def influence(self, loading: Vector) -> Vector:
         """A unit's is its cohort's loading times its path less the cohort's mean path, over the cohort's size."""
         outcome, influence = self.panel.centred().outcome, np.zeros(self.panel.n_units)
         shrunk = loading.reshape(2, len(self.groups), -1)[0]
-        for units, mean, own in zip(self.groups, self.paths[0], shrunk, strict=True):
+        for units, mean, own in zip(self.groups, self.means, shrunk, strict=True):
             influence[units] = own @ (outcome[:, units] - mean[:, None]) / len(units)
         return influence
 
@@ -183,19 +195,21 @@ class Design:
         Each one's loading is shrunk to give its refined variance. It then comes again unshrunk, on copies of M that
         have no noise, so that the estimate's weights can be read back.
         """
-        (noise, covariance), spec = self._noise, self.panel.spec
+        noise, spec = self._noise_of_means, self.panel.spec
         a, b = (csr_array(weights @ contrast) for contrast in self._contrasts)
-        spread_b = noise.variances(b)
-        beta = np.divide(((b @ covariance) * a).sum(axis=1), spread_b, out=np.zeros(len(spread_b)), where=spread_b > 0)
+        spread_b, cross = noise.variances(b), np.zeros(weights.shape[0])
+        for cohort, targets, (of_b, of_a) in self._by_cohort(b, a):
+            cross[targets] += (of_a * of_b).sum(axis=1) / len(self.groups[cohort])
+        beta = np.divide(cross, spread_b, out=np.zeros(len(spread_b)), where=spread_b > 0)
         loading = csr_array(a - diags_array(beta) @ b)
         shrink = np.ones(len(beta)) if self.borrowed else self._shrink(a, noise.variances(loading))
-        value = loading @ self.paths[0].ravel()
+        value = loading @ self.means.ravel()
         both = csr_array(hstack([diags_array(shrink) @ loading, loading]))
         return Estimates(value, both, self._doubled_noise, spec.level, spec.seed)
 
     @cached_property
     def _doubled_noise(self) -> Noise:
-        return (self.borrowed or self._noise[0]).padded(self._noise[0].size)
+        return (self.borrowed or self._noise_of_means).padded(self.means.size)
 
     def _shrink(self, a: Sparse, bound: Vector) -> Vector:
         entries, earliest, explained = a.tocoo(), np.full(len(bound), len(self.groups)), np.zeros(len(bound))

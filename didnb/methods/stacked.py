@@ -104,9 +104,9 @@ def _ends(panel: Panel, step: float, adoption: Index) -> tuple[int, int]:
     """The window, in periods."""
     first, last = ends(panel.spec)
     start = -int(adoption.min()) if first is None else int(np.ceil(max(first / step, -1e6) - 1e-9))
-    stop = (
-        max(len(panel.times) - 1 - int(adoption.max()), 0, start) if last is None else int(min(last / step, 1e6) + 1e-9)
-    )
+    reach = len(panel.times) - 1 - adoption  # of each cohort. One that falls short of the start is in no stack.
+    shortest = int(min(reach[reach >= max(start, 0)], default=max(start, 0)))
+    stop = shortest if last is None else int(min(last / step, 1e6) + 1e-9)
     if start > stop:
         raise DidError(f"`window` holds no period, since they are {step:g} apart.", "window")
     return start, stop

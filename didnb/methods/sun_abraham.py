@@ -6,6 +6,7 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from didnb.arrays import Frame, Label, Vector
 from didnb.data.build import build_panel
@@ -13,7 +14,7 @@ from didnb.data.panel import Panel
 from didnb.data.sample_notes import unused
 from didnb.declaration import PANEL_FIELDS, Compared, Estimator, Method
 from didnb.estimation.fitted import Fitted, estimator
-from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, Terms, finite_sample, regression_notes
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, finite_sample, regression_notes
 from didnb.estimation.group_time import plain
 from didnb.estimation.group_time.by_cluster import cluster_influence, row_weights
 from didnb.estimation.group_time.cells import plan_cells
@@ -22,8 +23,10 @@ from didnb.estimation.small_sample import borrowing
 from didnb.estimation.views import study_views
 from didnb.estimation.weighting import ByCluster, Weighting
 from didnb.estimation.window import WINDOW_OPTIONS, Window
+from didnb.inference.block_regression import BlockRegression
 from didnb.inference.estimates import Estimates
 from didnb.inference.noise import Noise
+from didnb.inference.regression import UNIDENTIFIED, dummies, row_blocks, wide_step
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
 from didnb.spec import Spec, SpecFields, resolve
@@ -60,7 +63,7 @@ def sun_abraham(
         (cells, influence, on_rows), adjusted = _from_means(panel), False
     else:
         model = FixedEffects(panel)
-        cells, (_, regression, influence, on_rows) = _interactions(model)
+        (cells, influence, on_rows), regression = _interactions(model), model.regression()
         notes, adjusted = [*notes, *model.notes(regression)], model.adjusts(regression)
     base = base_period_words(panel.spec.replace(base_period="universal"))
     study = partial(pooled_study, panel, cells, window, notes, _setting(panel, adjusted), base, None)
@@ -92,17 +95,42 @@ def _from_means(panel: Panel) -> tuple[Cells, ByCluster, Callable[[Vector], Vect
     )
 
 
-def _interactions(model: FixedEffects) -> tuple[Cells, Terms]:
-    """The δ of y = α_i + λ_t + Σ δ(g,t) 1{G = g, period t} + x'γ, with δ = 0 in each cohort's reference period."""
-    panel = model.panel
+def _interactions(model: FixedEffects) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
+    """The δ of y = α_i + λ_t + Σ δ(g,t) 1{G = g, period t} + x'γ, with δ = 0 in each cohort's reference period.
+
+    That is the regression with an effect λ(g,t) for every cohort in every period, which needs no matrix of cells ×
+    cells. δ(g,t) is the change in λ(g,·) since the reference period, minus the same change for the comparison group.
+    """
+    panel, spec, periods = model.panel, model.panel.spec, len(model.panel.times)
     cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
-    is_reference = panel.last_unaffected[cohort, period]
-    term = np.full(panel.shape, -1)
-    term[cohort, period] = np.where(is_reference, -1, np.arange(len(cohort)))
-    estimates, regression, *_ = terms = model.fit(term, len(cohort))
-    estimates = estimates.derived(np.where(is_reference, 0.0, estimates.value), estimates.loading)
-    trend = regression.fit(model.trend)[0][-len(cohort) :]
-    return Cells(cohort, period, panel.means.weight[cohort, period], estimates, trend), terms
+    regression = BlockRegression(
+        model.cohort * periods + model.period, panel.shape, model.covariates, model.weight, model.group, model.n_groups
+    )
+    base, size = panel.last_unaffected.argmax(axis=1)[cohort], regression.cells
+    own, compared = (
+        dummies(start + period, size) - dummies(start + base, size) for start in (cohort * periods, size - periods)
+    )
+    contrasts, (coefficients, residual) = csr_array(own - compared), regression.fit(model.outcome)
+    slack = np.abs(contrasts @ regression.slack[:size]) * np.sqrt(regression.size[cohort * periods + period])
+    value = np.where(slack < UNIDENTIFIED, contrasts @ coefficients[:size], np.nan)
+
+    scores = regression.scores(residual, model.cluster, panel.n_clusters)
+    influence, df = regression.quantities(scores.T).T, None
+    if model.parties:
+        noise = model.small_sample_noise(
+            model.parties, influence, lambda y: regression.quantities(regression.moments(y)), coefficients[size:]
+        )
+    else:
+        scale, df = model.finite_sample(regression)
+        blocks = row_blocks(influence * np.sqrt(scale), wide_step(influence))
+        noise = Noise.accumulate(blocks, influence.shape[1], panel.rounding_floor)
+    estimates = Estimates(value, regression.loading(contrasts), noise, spec.level, spec.seed, df)
+    trend = contrasts @ regression.fit(model.trend)[0][:size]
+    return (
+        Cells(cohort, period, panel.means.weight[cohort, period], estimates, trend),
+        influence.dot,
+        lambda loading: regression.row_weights(regression.on_moments(loading)),
+    )
 
 
 def _setting(panel: Panel, adjusted: bool) -> Setting:

@@ -95,6 +95,8 @@ def _panel(data: Frame, spec: Spec, eligible: str) -> Panel:
         hint = f"If each `{spec.unit}` has a row for each group, make a `unit` column that joins the two."
         raise DidError(f"{error} {hint}", error.field) from None
     require_balanced(panel, "Triple differences work", "`subgroups` compares the two groups' effects in any sample.")
+    if not _can_be_pooled(panel):
+        panel = build_panel(data, honoured, one_date=True, mark=("eligible", eligible))
     sizes = np.bincount(_groups(panel), minlength=2 * len(panel.cohorts)).reshape(-1, 2)
     if len(lacking := np.flatnonzero((sizes == 0).any(axis=1))):
         names = some([show(panel.cohort_labels[cohort]) for cohort in lacking])
@@ -105,6 +107,18 @@ def _panel(data: Frame, spec: Spec, eligible: str) -> Panel:
             "eligible",
         )
     return panel
+
+
+def _can_be_pooled(panel: Panel) -> bool:
+    """Comparison units with different dates may have different trends. Those cancel only if each date has the same
+    share among the eligible as among the others, which with covariates would have to hold for all their values."""
+    assert panel.dates is not None and panel.marked is not None
+    compared = panel.members(len(panel.cohorts) - 1)
+    dates, date = np.unique(panel.dates[compared], return_inverse=True)
+    if len(dates) == 1 or panel.variables:
+        return len(dates) == 1
+    shares = (np.bincount(date, w * panel.marked[compared]) / np.bincount(date, w) for w in panel.weight[:, compared])
+    return all(np.ptp(share) < 1e-9 for share in shares)
 
 
 def _groups(panel: Panel) -> Index:
@@ -222,6 +236,7 @@ def _setting(panel: Panel, eligible: str) -> Setting:
         f"if the gap between eligible and ineligible units would otherwise have moved as it did among the {compared}"
         + " that have the same covariates" * bool(spec.covariates),
         counts_periods=panel.counts_periods,
+        assumes="parallel gaps",
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from didnb.errors import DidError
 from didnb.notes import Note, counted, show
 from didnb.preparing.guessing import Columns
-from didnb.preparing.steps import Attach, Pairs
+from didnb.preparing.steps import Attach, Dates, Pairs
 from didnb.preparing.typed_values import typed_value
 
 MOST_KEYS = 200_000
@@ -68,8 +68,8 @@ class Matches(NamedTuple):
         return next((names[name] for name in get_close_matches(_plain(key), names, n=1)), None)
 
 
-def matches(data: pd.DataFrame, step: Attach) -> Matches:
-    units, keys = distinct(data[step.unit]), distinct(step.table()[step.key])
+def matches(data: pd.DataFrame, step: Attach | Dates) -> Matches:
+    units, keys = distinct(data[step.unit]), distinct(step.keys())
     both = set(units) & set(keys)
     return Matches(len(both), [key for key in keys if key not in both], [unit for unit in units if unit not in both])
 
@@ -78,13 +78,13 @@ def _listed(values: list[Any]) -> str:
     return ", ".join(map(show, values[:LISTED])) + f" and {len(values) - LISTED:,} more" * (len(values) > LISTED)
 
 
-def match_notes(found: Matches, step: Attach) -> list[Note]:
+def match_notes(found: Matches, step: Attach | Dates) -> list[Note]:
     """The first is a worry, if any key is lost."""
     lost = (
-        f"{counted(len(found.lost_keys), 'key')} in {step.source.title} matched no `{step.unit}`: "
+        f"{counted(len(found.lost_keys), 'key')} in {step.origin} matched no `{step.unit}`: "
         f"{_listed(found.lost_keys)}. A unit that is spelt otherwise there counts as never treated."
     )
-    summary = f"{step.source.title} has a date for {counted(found.matched, 'value')} of `{step.unit}`."
+    summary = f"There is a date in {step.origin} for {counted(found.matched, 'value')} of `{step.unit}`."
     if found.undated:
         summary += f" {len(found.undated):,} have no date, and count as never treated: {_listed(found.undated)}."
     return [*[Note(lost, "cohort", len(found.lost_keys), changes_sample=True)] * bool(found.lost_keys), Note(summary)]

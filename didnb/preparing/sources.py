@@ -25,7 +25,7 @@ EXAMPLES = {
     "mpdta": "Minimum wage, 500 counties (download)",
     "divorce": "Divorce laws and suicide (download)",
 }
-READ_OPTIONS = ("decimal", "dayfirst", "sheet")
+READ_OPTIONS = ("decimal", "dayfirst", "sheet", "encoding", "separator", "skip", "missing")
 
 
 def notebook_frames() -> dict[str, Frame]:
@@ -36,6 +36,10 @@ def notebook_frames() -> dict[str, Frame]:
         for name, value in variables.items()
         if name.isidentifier() and name[0] != "_" and type(value).__name__ in ("DataFrame", "LazyFrame")
     }
+
+
+def _is_plain(option: object) -> bool:
+    return isinstance(option, str | int) or (isinstance(option, list) and all(isinstance(one, str) for one in option))
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Source:
             "file": isinstance(self.name, str),
             "frame": not self.name or str(self.name).isidentifier(),
         }
-        plain = isinstance(self.options, dict) and all(isinstance(one, str | int) for one in self.options.values())
+        plain = isinstance(self.options, dict) and all(map(_is_plain, self.options.values()))
         if not (
             named.get(self.kind) and isinstance(self.name, str) and plain and set(self.options) <= set(READ_OPTIONS)
         ):

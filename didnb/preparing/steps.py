@@ -143,6 +143,16 @@ class Dates:
     def title(self) -> str:
         return f"Typed dates for {counted(len(self.dates), 'value')} of {self.unit}"
 
+    @property
+    def origin(self) -> str:
+        return "the list of typed dates"
+
+    def keys(self) -> pd.Series:
+        return pd.Series([key for key, _ in self.dates], dtype=object)
+
+    def with_key_as(self, key: Any, unit: Any) -> "Dates":
+        return dataclasses.replace(self, dates=tuple((unit if one == key else one, date) for one, date in self.dates))
+
     def apply(self, data: pd.DataFrame) -> pd.DataFrame:
         return data.assign(**{self.name: data[self.unit].map(dict(self.dates))})
 
@@ -165,6 +175,16 @@ class Attach:
     @property
     def title(self) -> str:
         return f"Dates from {self.source.title}"
+
+    @property
+    def origin(self) -> str:
+        return self.source.title
+
+    def keys(self) -> pd.Series:
+        return self.table()[self.key]
+
+    def with_key_as(self, key: Any, unit: Any) -> "Attach":
+        return dataclasses.replace(self, renamed=(*self.renamed, (key, unit)))
 
     def table(self) -> pd.DataFrame:
         """One row for each key that has a date."""
@@ -209,8 +229,8 @@ def applied(data: pd.DataFrame, steps: Iterable[Step]) -> pd.DataFrame:
     for step in steps:
         try:
             data = step.apply(data)
-        except DidError:
-            raise
+        except DidError as error:
+            raise DidError(f"The step “{step.title}” failed. {error}") from None
         except (KeyError, ValueError, TypeError, AttributeError) as error:
             why = f"there is no column {error}" if isinstance(error, KeyError) else str(error)
             raise DidError(f"The step “{step.title}” does not fit this data: {why[:200]}.") from None

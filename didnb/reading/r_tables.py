@@ -104,6 +104,9 @@ def _names(node: Node) -> list[str]:
 def _columns(name: str, node: Node, options: Options) -> Iterator[pd.Series]:
     """One column, or several for a matrix such as `poly` makes."""
     classes = _classes(node)
+    if "POSIXlt" in classes:
+        yield _clock_times(node).rename(name)
+        return
     if not set(classes) <= UNDERSTOOD or _kind(node) not in ("LGL", "INT", "REAL", "STR"):
         raise NotUnderstood(classes[0] if classes else "list" if _kind(node) == "VEC" else _kind(node).lower())
     values = _typed(node, classes)
@@ -144,6 +147,17 @@ def _typed(node: Node, classes: list[str]) -> pd.Series:
     if _kind(node) == "LGL":
         return pd.Series(pd.arrays.BooleanArray(stored.astype(bool), missing) if missing.any() else stored.astype(bool))
     return _whole(stored.astype(np.int64), missing)
+
+
+def _clock_times(node: Node) -> pd.Series:
+    """A `POSIXlt` is a list that starts with seconds, minutes, hours, days, months from 0 and years from 1900."""
+    parts: list[Array] = [
+        np.ma.filled(np.ma.asarray(_resolved(part).value, dtype=float), np.nan) for part in node.value[:6]
+    ]
+    second, minute, hour, day, month, year = np.broadcast_arrays(*parts)
+    months = np.nan_to_num(12 * (year - 70) + month).astype(np.int64).astype("datetime64[M]")
+    start = np.where(np.isnan(year + month), np.nan, months.astype("datetime64[s]").astype(np.int64))
+    return _dates(start + ((24 * (day - 1) + hour) * 60 + minute) * 60 + second, None)
 
 
 def _whole(values: Array, missing: Array) -> pd.Series:

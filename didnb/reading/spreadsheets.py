@@ -10,7 +10,8 @@ import pandas as pd
 
 from didnb.data import limits
 from didnb.errors import DidError
-from didnb.reading.layout import find_header, tidy_table
+from didnb.reading.headers import find_header
+from didnb.reading.layout import tidy_table
 from didnb.reading.options import Options
 from didnb.reading.values import convert
 

@@ -16,7 +16,9 @@ import pandas as pd
 
 from didnb.data.columns import merged_as_numbers
 from didnb.errors import DidError
-from didnb.reading.layout import find_header, tidy_table
+from didnb.reading.code_pages import code_page
+from didnb.reading.headers import find_header
+from didnb.reading.layout import tidy_table
 from didnb.reading.options import Options
 from didnb.reading.scanning import has_leading_zeros, parsed_if_plain
 from didnb.reading.values import NUMBER, convert, is_country_code
@@ -27,20 +29,6 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp1257",
-    "cp932",
-    "gbk",
-    "cp949",
-    "big5",
-)
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}  # a tie goes to the earlier
 HEAD = 500  # rows from which the layout is worked out
 
@@ -136,32 +124,13 @@ def _encoding(content: bytes, options: Options) -> str:
     try:
         content.isascii() or content.decode()
     except UnicodeDecodeError:
-        encoding = _code_page(content)
+        encoding = code_page(content)
         options.doubts.append(
-            f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, pass `encoding=`. Numbers are "
+            f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, set `encoding=`. Numbers are "
             "not affected."
         )
         return encoding
     return "utf-8"
-
-
-def _code_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    words = list(
-        dict.fromkeys(word for word in re.findall(rb"[A-Za-z\x80-\xff]+", content[:5_000_000]) if not word.isascii())
-    )[:2000]
-    sample = b" ".join(words)
-    # A few accents among plain letters are too little to tell the Latin pages apart, so take the commonest.
-    western = not re.search(rb"[\x80-\xff]{3}|[A-Za-z][\xb3\xb9\x9c\x9f\xbf][a-z]", sample)
-    guesses = [] if western else [match.encoding for match in from_bytes(sample, cp_isolation=list(CODE_PAGES))]
-    for encoding in (*guesses, "cp1252", "cp1250", "cp850"):
-        try:
-            content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
 
 
 def _rows(lines: list[bytes], separator: str) -> tuple[list[list[str]], list[int]]:
@@ -229,7 +198,7 @@ def _parse(
             )
             raise DidError(
                 f"{where} {fault}. A value that holds the separator, such as a decimal comma, must be in quotes. If "
-                "the header or the separator was mistaken, pass `skip=` or `separator=`."
+                "the header or the separator was mistaken, set `skip=` or `separator=`."
             ) from None
 
 

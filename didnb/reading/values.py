@@ -12,8 +12,8 @@ from didnb.data import dates
 from didnb.data.columns import merged_as_numbers
 from didnb.errors import DidError
 from didnb.notes import quoted, some
-from didnb.reading.flags import is_withheld, without_flag
-from didnb.reading.layout import empty_rows, trimmed
+from didnb.reading.flags import are_categories, bottom_code, is_withheld, without_flag
+from didnb.reading.layout import empty_rows, trimmed, unguarded
 from didnb.reading.options import Options
 
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -45,7 +45,9 @@ class TextColumn:
         self.merged = merged_as_numbers(value for value in self.values if value is not None)
         self.decimals = [] if self.merged else self._possible_decimals()
         self.annotations: list[str] = []
-        if not self.decimals and not self.merged:
+        has_one = any(text.endswith("-") for text in self.texts)
+        self.bottom_code = bottom_code([trimmed(one) for one in self.values if one is not None]) if has_one else None
+        if (self.bottom_code or not self.decimals) and not self.merged:
             self._try_without_annotations()
 
     def _try_without_annotations(self) -> None:
@@ -55,7 +57,11 @@ class TextColumn:
         is_numeric = any(map(_is_number, before)) or all(text.startswith(":") for text in texts)
         if not is_numeric or not all(is_withheld(text) or _is_number(without_flag(text)) for text in texts):
             return
+        if are_categories([trimmed(value) for value in before if value is not None]):
+            return
         bare = {text: None if is_withheld(text) else without_flag(text) for text in texts}
+        if self.bottom_code:
+            bare[self.bottom_code] = self.bottom_code[:-1]
         self.values = [bare[value] if isinstance(value, str) else value for value in before]
         self.texts = [text for text in bare.values() if text is not None]
         self.decimals = self._possible_decimals()
@@ -119,7 +125,7 @@ def is_country_code(values: Iterable[object]) -> bool:
 
 def _unwrapped(text: str) -> str:
     """Spreadsheets keep leading zeros by writing ="01001"."""
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else unguarded(text)
 
 
 def _bare(text: str) -> str:
@@ -170,8 +176,14 @@ def convert(frame: pd.DataFrame, names: Sequence[str], options: Options, shown: 
             "read as a missing value, and a flagged number as that number."
         )
     options.doubts += [
+        f"`{column.name}` has values such as {text!r}, which are read as negative numbers. If the dash means "
+        "“or less”, remove it in the file."
+        for column in texts.values()
+        if column.decimals and (text := next((text for text in column.texts if text.endswith("-")), None))
+    ]
+    options.doubts += [
         f"`{column.name}` has {column.merged}, which would be one number, so it is kept as text. If it holds "
-        "measurements and not codes, convert it with `pd.to_numeric`."
+        "measurements and not codes, write each number in one way. In Python, `pd.to_numeric` converts it."
         for column in texts.values()
         if column.merged
     ]

@@ -94,15 +94,18 @@ class Aggregation(Result):
         return pd.DataFrame(dict(self._effects.keys.items()) | self._effects.estimates.columns())
 
     def _explain(self) -> list[str]:
+        found, interval = format_of(self.overall)(self.overall.estimate), interval_words(self.overall, self.spec.level)
         if self.kind == "combination":
-            found = format_of(self.overall)(self.overall.estimate)
-            return [
-                f"{self._effects.averaged} is {found} ({interval_words(self.overall, self.spec.level)}).",
-                self._inference,
-            ]
+            return [f"{self._effects.averaged} is {found} ({interval}).", self._inference]
         sentences = [
             effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting, self.notes)
         ]
+        if self.kind == "cumulative" and self._effects.setting.in_percent:
+            sentences = [
+                f"{self._effects.averaged}, the percentage effects on `{self.spec.outcome}` add up to {found} "
+                f"({interval}), {self._effects.setting.assumption}. That is a sum of each period's percentage, and not "
+                "a percentage change."
+            ]
         if len(self._table) > 1 and trusted(self.notes) and not np.isnan(self._table.band_low).all():
             clear = self._table[(self._table.band_low > 0) | (self._table.band_high < 0)]
             noun = "cohorts" if self.kind == "cohort" else "periods"

@@ -21,7 +21,7 @@ from didnb.results.aggregation import OVERALL, Aggregation, Effects, effects_of,
 from didnb.results.composition import Composition, split_change
 from didnb.results.external_estimates import outside_estimates
 from didnb.results.labels import find_label, whole_if_possible
-from didnb.results.pretest import Pretest, pretest_headlines, pretest_of
+from didnb.results.pretest import Pretest, naming_the_start, pretest_headlines, pretest_of
 from didnb.results.wording import Setting, effect_sentence, event_mean_name, in_percent
 from didnb.spec import Spec
 
@@ -41,6 +41,9 @@ class EventEffects(Effects):
     base: str  # what the estimates are relative to
     cohorts: Index | None = None  # how many stand behind each row
     pooled_ends: bool = False
+    starts_at: float | None = None  # the call's own `min_event`
+    # Where each estimate is divided by a dose: what to multiply it by for the difference in the outcome itself.
+    scale: Vector | None = None
     no_test: str = ""  # why the estimates before adoption cannot be tested, if the method fits them
     # Where the leads are not relative to one reference period: the same study with leads that are.
     rebased: "Callable[[], EventStudy] | None" = None
@@ -110,6 +113,7 @@ class EventStudy(Aggregation):
         """The pre-trend test: a Wald test that the pre-treatment estimates, from `min_event` on, are all zero."""
         effects = self._effects
         test, bias = effects.test_leads(self.spec, min_event), float(effects.overall_weights @ effects.trend)
+        test = naming_the_start(test, self.spec, effects.starts_at if min_event is None else min_event)
         leads = ("pre-treatment estimates", effects.event_time[effects.leads(self.spec, min_event)])
         return pretest_of(self, test, (self._average_name, bias), effects.setting, leads, effects.estimates.df)
 

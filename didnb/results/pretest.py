@@ -10,19 +10,20 @@ import pandas as pd
 from scipy import special
 
 from didnb.arrays import Vector
-from didnb.display.numbers import number, p_equals
+from didnb.display.numbers import number, p_equals, signed
 from didnb.display.page import Block, Headline, Page, Table, Text
 from didnb.display.publishable import publishable
-from didnb.inference.wald import Wald
+from didnb.inference.wald import NO_LEADS, Wald
 from didnb.notes import Note, trusted
 from didnb.results.result import Result
-from didnb.results.wording import Setting, event_times_words
+from didnb.results.wording import ASSUMPTIONS, Setting, event_times_words
+from didnb.spec import Spec, ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PRE_TREND_TEST = "Pre-trend test"
-NO_VERDICT = "The test gets no verdict: with groups this small, it rejects too often even when trends are parallel."
+NO_VERDICT = "The test gets no verdict: with groups this small, it rejects too often even when its assumption holds."
 TOO_SMALL = ("no verdict", "the sample is too small for this test")
 
 
@@ -52,6 +53,7 @@ class Pretest(Result):
     _leads: str = "leads"  # which were tested
     _average: str = "average"  # that `bias` is of
     _name: str = PRE_TREND_TEST  # any other test than the event study's goes by a name of its own
+    _assumes: str = "parallel trends"
 
     def _tabulate(self) -> pd.DataFrame:
         columns = ("statistic", "df", "p_value", "detectable_trend", "bias", "reason")
@@ -71,7 +73,7 @@ class Pretest(Result):
             "estimates are tested instead. "
         )
         finding = (instead if self.reason else "") + verdict(
-            f"The {self._leads} are", self.p_value, self.spec.level, self.notes
+            f"The {self._leads} are", self.p_value, self.spec.level, self.notes, self._assumes
         )
         if not math.isnan(self.largest_difference):
             finding += (
@@ -79,6 +81,8 @@ class Pretest(Result):
             )
         if self._name != PRE_TREND_TEST:
             finding += " The pre-trend test of the event study averages over cohorts first, so its result may differ."
+        if self._assumes == "random dates":  # which a difference in trends is not the only way to fail
+            return [finding]
         if math.isnan(self.detectable_trend):
             return [
                 finding,
@@ -109,7 +113,9 @@ class Pretest(Result):
         """The statistic against the distribution that it has if trends are parallel."""
         from didnb.display.distributions import null_distribution
 
-        hypothesis = "If trends are parallel" + ("" if trusted(self.notes) else ", in a much larger sample")
+        hypothesis = f"If {ASSUMPTIONS[self._assumes][1]}" + (
+            "" if trusted(self.notes) else ", in a much larger sample"
+        )
         return null_distribution(self._null_draws(), self.statistic, "Wald statistic", hypothesis, ax)
 
     def _null_draws(self) -> Vector:
@@ -152,6 +158,7 @@ def pretest_of(
         _leads=f"{kind} at {event_times_words(times)}" if len(times) else kind,
         _average=average[0].lower() + average[1:],
         _name=name,
+        _assumes=setting.assumes,
     )
 
 
@@ -168,15 +175,22 @@ def leads_tested(test: Pretest) -> str:
     return test._leads  # noqa: SLF001
 
 
-def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note]) -> str:
-    """A pre-trend test that does not reject never confirms parallel trends."""
+def naming_the_start(test: Wald, spec: Spec, min_event: float | None) -> Wald:
+    """If there are no leads from some start on, the reason names it, since the data may have earlier ones."""
+    name, start = "window" if min_event is None else "min_event", ends(spec, min_event)[0]
+    if test.reason != NO_LEADS or start is None or not math.isfinite(start):
+        return test
+    return test._replace(reason=f"{NO_LEADS} from event time {signed(start)} on, where `{name}` starts")
+
+
+def verdict(subject: str, p_value: float, level: float, notes: Iterable[Note], assumes: str = "parallel trends") -> str:
+    """A pre-trend test that does not reject never confirms the assumption."""
     if not trusted(notes):
         return NO_VERDICT
+    assumption, holds = ASSUMPTIONS[assumes]
     if p_value < 1 - level:
-        return (
-            f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against parallel trends."
-        )
+        return f"{subject} jointly different from zero ({p_equals(p_value)}), which is evidence against {assumption}."
     return (
-        f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that trends are "
-        "parallel: the test can miss a violation, and it says nothing of the periods after adoption."
+        f"{subject} not jointly distinguishable from zero ({p_equals(p_value)}). That does not show that {holds}: the "
+        "test can miss a violation, and it says nothing of the periods after adoption."
     )

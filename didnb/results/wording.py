@@ -10,7 +10,7 @@ from scipy import special
 
 from didnb.arrays import Vector
 from didnb.data.cohort_summary import CohortSummary
-from didnb.data.sample import NO_COMPARISON
+from didnb.data.sample import AFTER_THE_SAMPLE, NO_COMPARISON
 from didnb.display.numbers import Format, format_for, percent, signed
 from didnb.display.page import Headline
 from didnb.inference.estimates import Estimate
@@ -25,6 +25,14 @@ OTHER_AVERAGES = (
 )
 SMALL_SAMPLE = "small-sample inference"
 POWER = 0.8
+# For each of an estimator's `assumes`: what a test is evidence against, and the same as a clause.
+ASSUMPTIONS = {
+    "parallel trends": ("parallel trends", "trends are parallel"),
+    "parallel gaps": ("parallel trends in the gap between the two groups", "the gaps have parallel trends"),
+    "parallel ratios": ("parallel trends in ratios", "trends are parallel in ratios"),
+    "a synthetic control": ("the synthetic control", "the synthetic control is valid"),
+    "random dates": ("random adoption dates", "adoption dates are random"),
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,8 @@ class Setting:
 
     in_percent: bool = False
     onset: str = "adoption"  # what event time counts from
+    assumes: str = "parallel trends"  # one of `ASSUMPTIONS`
+    per_unit_of: str = ""  # the treatment, if it has levels or switches off, so that there is no "after adoption"
 
     def measured(self, spec: Spec) -> str:
         return spec.outcome + ", in %" * self.in_percent
@@ -82,10 +92,13 @@ def comparison_group(panel: CohortSummary, not_yet: bool) -> str:
     count = int(panel.sizes[-1])
     if panel.spec.comparison == "later" and not any(step.step == NO_COMPARISON for step in panel.flow):
         return f"{counted(count, panel.noun)} that adopt after the sample's end"
+    if not last_cohort:
+        return counted(count, f"never-treated {panel.noun}")
+    several = any(note.text.startswith(AFTER_THE_SAMPLE) for note in panel.notes)
     return (
         f"{counted(count, panel.noun)} of the last cohort"
-        if last_cohort
-        else counted(count, f"never-treated {panel.noun}")
+        if not several
+        else f"{counted(count, panel.noun)} that adopt last"
     )
 
 
@@ -172,7 +185,8 @@ def effect_sentence(averaged: str, spec: Spec, effect: Estimate, setting: Settin
         return format_of(effect)(value) + "%" * setting.in_percent
 
     size = f"{number(abs(effect.estimate))} {'higher' if sign > 0 else 'lower'}"
-    opening = f"{averaged}, `{spec.outcome}` is {size} after {setting.onset}"
+    when = f"for each unit more of `{setting.per_unit_of}`" if setting.per_unit_of else f"after {setting.onset}"
+    opening = f"{averaged}, `{spec.outcome}` is {size} {when}"
     if effect.conf_low <= 0 <= effect.conf_high:
         ends = f"{number(-effect.conf_low)} lower to {number(effect.conf_high)} higher"
         return (
@@ -197,7 +211,7 @@ def detectable_effect(effect: Estimate, level: float) -> float:
 
 def in_percent(spec: Spec, effect: Estimate) -> str:
     """Only where the outcome is written as a logarithm: a column's name does not show that it is one."""
-    if not re.fullmatch(r"log\([^()+]*\)", spec.outcome) or not 0.0005 <= abs(effect.estimate) < 5:
+    if not re.fullmatch(r"(log|ln)\([^()+]*\)", spec.outcome) or not 0.0005 <= abs(effect.estimate) < 5:
         return ""
     change = math.expm1(effect.estimate)
     return f"In levels, that is about {abs(change):.1%} {'higher' if change > 0 else 'lower'}."

@@ -33,6 +33,7 @@ _TOKEN = re.compile(
       | (?P<other>\S))""",
     re.VERBOSE,
 )
+_BARE_DATE = re.compile(r"(?<![\d.])(\d{4}-\d\d-\d\d|\d{4}-0\d|\d\d?/\d\d?/\d{4}|\d{4}/\d\d/\d\d)(?![\d.])")
 _SPELLINGS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
 _NEGATED: dict[type, type[ast.cmpop]] = {ast.NotEq: ast.Eq, ast.NotIn: ast.In}
 _EXAMPLES = {"outcome": "log(deaths / pop)", "where": "year >= 2002 and state != 'Texas'"}
@@ -107,6 +108,8 @@ def parse_expression(text: str, field: str) -> Expression:
     parser = _Parser(field)
     if len(text) > MAX_LENGTH:
         raise parser.refusal(f"it is longer than {MAX_LENGTH:,} characters")
+    if bare := _BARE_DATE.search(_TOKEN.sub(lambda found: found[0] if found["symbol"] else " ? ", text)):
+        raise parser.refusal(f"{bare[0]} would be worked out as arithmetic. Put a date in quotes: '{bare[0]}'")
     try:
         python = " ".join(map(parser.token, _TOKEN.finditer(text)))
         tree = ast.parse(python, mode="eval").body
@@ -147,7 +150,7 @@ class _Parser:
         if text := found["text"]:
             return repr(text[1:-1].replace(2 * text[0], text[0]))
         if symbol := found["symbol"]:
-            return repr(float(symbol)) if re.match(r"0\d", symbol) else _SPELLINGS.get(symbol, symbol)
+            return re.sub(r"^0+(?=\d)", "", symbol) if symbol[0] == "0" else _SPELLINGS.get(symbol, symbol)
         name = found["ticked"] or found["quoted"] or found["name"]
         if found["call"]:
             if (name := function_name(name)) not in (known := [*self.functions, "missing"]):
@@ -164,7 +167,8 @@ class _Parser:
             case ast.Name():
                 return node
             case ast.Constant(value=int() | float() as value):
-                return ast.Constant(int(value) if abs(value) < 2**53 and value == int(value) else float(value))
+                is_whole = abs(value) < (10**40 if isinstance(value, int) else 2**53) and value == int(value)
+                return ast.Constant(int(value) if is_whole else float(value))
             case ast.BinOp() if isinstance(node.op, OPERATORS):
                 return ast.BinOp(self.number(node.left), node.op, self.number(node.right))
             case ast.UnaryOp():

@@ -21,7 +21,7 @@ MAX_DEPTH = 150
 COUNTLESS = 10**12  # counting stops here, since nested crossings have counts with millions of digits
 FUNCTIONS = ("I", "log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "center", "scale")
 BASES = {"poly": "degree", "bs": "df"}
-SYNONYMS = {"factor": "C", "as.factor": "C", "standardize": "scale"}
+SYNONYMS = {"factor": "C", "as.factor": "C", "standardize": "scale", "ln": "log"}
 OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 

@@ -61,7 +61,10 @@ def test_a_treated_cell_of_zeros_has_lost_everything():
 
 @pytest.mark.parametrize(
     ("zero", "lost", "why"),
-    [("g == 4 and t < 4", "cohort == 4", "to start from"), ("g == 0 and t == 5", "time == 5", "in that period")],
+    [
+        ("g == 4 and t < 4", "cohort == 4", "above zero before adoption"),
+        ("g == 0 and t == 5", "time == 5", "in that period"),
+    ],
 )
 def test_cells_without_an_untreated_mean_have_a_reason_and_the_rest_stand(zero, lost, why):
     table = did.poisson(DATA.assign(y=DATA.y * ~DATA.eval(zero)), POOLED, comparison="not_yet").table

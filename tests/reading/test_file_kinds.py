@@ -113,7 +113,7 @@ def test_a_flag_is_taken_off_a_number_but_a_unit_is_not(cell, value):
         (f"Series,Invented,Rate\nBase,2015,100\n\nname,year,y\n{ROWS}", ["name", "year", "y"]),
         (f"name,year,y\n,,(%)\n{ROWS}", ["name", "year", "y (%)"]),
         (f"name,,Rate\n,year,all\n{ROWS}", ["name", "year", "Rate all"]),
-        (f",Men,\nname,n,n\n{ROWS}", ["name", "Men n", "Men n"]),
+        (f",Men,\nname,n,n\n{ROWS}", ["name", "Men n (column 2)", "Men n (column 3)"]),
         (f"Source:,Invented,\n,year,y\n{ROWS}", ["column 1", "year", "y"]),
         (f"name,year,the\u00a0y\n{ROWS}", ["name", "year", "the y"]),
         (f"name,year,y\n{ROWS}".replace(",", "\t") + '"---"\n' + "A note, with a comma.\n" * 20, ["name", "year", "y"]),

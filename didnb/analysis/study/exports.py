@@ -3,6 +3,8 @@
 import base64
 import gzip
 import io
+import json
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,14 +15,17 @@ from didnb.analysis.catalogue import menu, method_options
 from didnb.analysis.recipes import expression, preamble, script
 from didnb.analysis.report import contents
 from didnb.analysis.study.dataset import Dataset
+from didnb.data.columns import is_numeric
+from didnb.data.frames import find_column, has_column
 from didnb.display.figure_options import FigureOptions
 from didnb.errors import DidError
 from didnb.notebook import notebook_bytes
 from didnb.notes import show
 from didnb.reading.exact import exact_copy
+from didnb.reading.layout import GUARDED
 from didnb.spec import Spec
 from didnb.spec.calls import Recipe
-from didnb.spec.code import comments, outcome_expression
+from didnb.spec.code import columns_used, comments, outcome_expression
 from didnb.spec.expression import as_term, parse_expression
 
 TABLES = {"CSV": "csv", "Excel": "xlsx", "LaTeX": "tex"}
@@ -28,16 +33,34 @@ FIGURES = {"PNG": "png", "SVG": "svg", "PDF": "pdf"}
 # Takes a file's name, and a function that reads the controls and returns the work of making the file.
 Send = Callable[[str, Callable[[], Callable[[], bytes]]], None]
 EMBEDDED_ROWS = 300_000
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+UNGUARDING = {
+    "r": [
+        f'unguarded_ <- function(x) sub({json.dumps(GUARDED)}, "", x, perl = TRUE)',
+        "data <- as.data.frame(data)",
+        "names(data) <- unguarded_(names(data))",
+        "data[] <- lapply(data, function(x) if (is.character(x) || is.factor(x)) unguarded_(x) else x)",
+    ],
+    "stata": [
+        "quietly ds, has(type string)",
+        "foreach name in `r(varlist)' {",
+        f'    replace `name\' = ustrregexrf(`name\', "{GUARDED}", "")',
+        "}",
+    ],
+}
+GUARD_REMOVED = "“Prepared data” has an apostrophe before text that looks like a formula. These lines remove it."
 
 
 def _cell(value: Any) -> Any:
     return value if pd.isna(value) is True or isinstance(value, int | float | str) else show(value)
 
 
+def _is_guarded(value: Any) -> bool:
+    return isinstance(value, str) and re.match(GUARDED, f"'{value}") is not None
+
+
 def csv_file(table: pd.DataFrame) -> bytes:
     def guarded(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS) else value
+        return f"'{value}" if _is_guarded(value) else value
 
     return str(table.map(_cell).map(guarded).rename(columns=guarded).to_csv(index=False)).encode("utf-8-sig")
 
@@ -70,7 +93,12 @@ def code_in(language: str, data: Dataset, spec: Spec, recipes: Sequence[Recipe])
     is_column = outcome_expression(spec) and not outcome_expression(spec, data.frame.columns)
     code = spec.replace(outcome=as_term(spec.outcome)).to_code(language) if is_column else spec.to_code(language)
     remark = ["This starts from the data as prepared: download it with “Prepared data”."] * bool(data.steps)
-    return "\n".join([*comments("#" if language == "r" else "*", remark), code])
+    names = [name for name in columns_used(spec, data.frame.columns) if has_column(data.frame, name)]
+    used = [find_column(data.frame, name, "data") for name in names]
+    texts = (value for column in used for value in (column.name, *([] if is_numeric(column) else column.unique())))
+    guarded = any(map(_is_guarded, texts))
+    remarks = comments("#" if language == "r" else "*", remark + [GUARD_REMOVED] * guarded)
+    return "\n".join([*remarks, *UNGUARDING[language] * guarded, code])
 
 
 def notebook_file(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> bytes:

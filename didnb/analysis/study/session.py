@@ -34,7 +34,8 @@ class Session:
                 self.file = found
         state = self.file.state if self.file and self.file.state != State() else earlier or State()
         edited = given is not None and not given.is_same(state.started_on)
-        if edited and given and not given.is_same(state.source):
+        self.is_on_other_data = bool(edited and given and not given.is_same(state.source))
+        if self.is_on_other_data:
             if save is None:  # other data, so another analysis
                 self.file, state = None, State(tried=state.tried)
             state.source = given
@@ -49,7 +50,7 @@ class Session:
         return self.data
 
     def use(self, data: Dataset) -> None:
-        self.data, self.state.source, self.state.steps = data, data.source, data.steps
+        self.data, self.state.source, self.state.steps = data, data.source, data.all_steps
 
     def viewed(self, spec: Spec, study: Aggregation | None = None, split: str | None = None) -> None:
         """Seeing any estimate of a spec puts it in the log. `study` is its main result."""

@@ -7,15 +7,16 @@ import pandas as pd
 
 from didnb.arrays import Frame
 from didnb.checks.robustness.placebo import placebo
-from didnb.checks.robustness.result import Robustness, finding_of
+from didnb.checks.robustness.result import CHOICES, Robustness, finding_of
 from didnb.checks.robustness.variants import AS_SPECIFIED, Variant, variants
-from didnb.data.frames import as_frame, with_settled_labels
+from didnb.data.frames import numbered, with_settled_labels
+from didnb.data.panel import Panel
 from didnb.data.sample_notes import warn_of_changes
 from didnb.declaration import ROBUST, Method, View, is_quick
 from didnb.errors import DidError
 from didnb.inference.estimates import NO_ESTIMATE
 from didnb.main_result import Analysis
-from didnb.notes import Note, some
+from didnb.notes import Note, counted, some
 from didnb.progress import tracked
 from didnb.results.aggregation import average_name, effects_of, inference_of
 from didnb.results.inference_wording import PROCEDURE_NAMES
@@ -30,7 +31,7 @@ def robustness(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFiel
     the spec's `method` has no use for are not made.
     """
     spec = resolve(spec, changes)
-    own = Analysis.of(with_settled_labels(as_frame(data), filter(None, (spec.unit, spec.cluster))), spec)
+    own = Analysis.of(with_settled_labels(numbered(data), filter(None, (spec.unit, spec.cluster))), spec)
     notes, start = list(own.main.notes), own
     if spec.inference in PROCEDURES:  # each of dozens of variants could take hundreds of fits
         start = own.changed(inference="small_sample")
@@ -38,7 +39,7 @@ def robustness(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFiel
         notes.append(Note(text, "inference"))
     moved, shift = placebo(start)
     tried = [Variant(AS_SPECIFIED, "As specified", lambda: own), *variants(start), moved]
-    table = pd.DataFrame([row for variant in tracked(tried, "Robustness") if (row := _row(variant))])
+    table = pd.DataFrame([row for variant in tracked(tried, "Robustness") if (row := _row(variant, own))])
     is_placebo = table.check == "placebo"
     table.insert(7, "change", (table.estimate - table.estimate[0]).mask(is_placebo))
     table.loc[is_placebo & table.reason.isna(), "averages"] = (
@@ -46,6 +47,9 @@ def robustness(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFiel
     )
     if len(failed := table.variant[table.reason.notna() & ~is_placebo]):
         notes.append(Note(f"No estimate for: {some(failed.tolist())}. The table's `reason` column says why."))
+    if len(other := table.dropna(subset="sample")):
+        named = some([f"“{row.variant}” has {row.sample}" for row in other.itertuples()])
+        notes.append(Note(f"Some choices change the sample too, which alone can move the estimate: {named}."))
     warn_of_changes(notes)
     return Robustness(
         spec=spec,
@@ -54,19 +58,34 @@ def robustness(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFiel
         _name=average_name(own.main),
         _subtitle=effects_of(own.main).setting.subtitle,
         _inference=inference_of(own.main),
+        _assumes=own.context.estimator.assumes,
     )
 
 
-def _row(variant: Variant) -> dict[str, Any] | None:
+def _row(variant: Variant, own: Analysis) -> dict[str, Any] | None:
     row = {"check": variant.check, "variant": variant.name}
     try:
         found = variant.run()
         main = found.main
     except DidError as error:
-        return row | dataclasses.asdict(NO_ESTIMATE) | {"averages": None, "reason": str(error)}
+        return row | dataclasses.asdict(NO_ESTIMATE) | {"averages": None, "reason": str(error), "sample": None}
     if any(note.unused and note.field == variant.field for note in main.notes):
         return None
-    return row | dataclasses.asdict(main.overall) | {"averages": found.averages, "reason": None}
+    sample = _other_sample(found, own, variant.check) if variant.check in CHOICES else None
+    return row | dataclasses.asdict(main.overall) | {"averages": found.averages, "reason": None, "sample": sample}
+
+
+def _other_sample(variant: Analysis, own: Analysis, check: str) -> str | None:
+    """How a choice changes the sample as well, if it does. Another comparison group is meant to have other units."""
+    theirs, ours = (_sizes(one.panel) for one in (variant, own))
+    nouns = list(ours)[: 1 if check == "comparison" else None]
+    noun = next((noun for noun in nouns if theirs[noun] != ours[noun]), None)
+    return noun and f"{counted(theirs[noun], noun)} in place of {ours[noun]:,}"
+
+
+def _sizes(panel: Panel) -> dict[str, int]:
+    adopts = panel.treated[:, -1] & ~panel.treated[:, 0]
+    return {f"treated {panel.noun}": int(panel.sizes[adopts].sum()), panel.noun: panel.n_units, "row": panel.n_rows}
 
 
 METHOD = Method(

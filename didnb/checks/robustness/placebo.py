@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from didnb.arrays import Index, Mask, Matrix, Vector
-from didnb.checks.robustness.variants import Variant, step_of
+from didnb.checks.robustness.variants import Variant
 from didnb.data.panel import Panel
 from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.main_result import Analysis
+from didnb.notes import counted
 from didnb.spec.code import Names
 
 TOO_FEW = "There are too few periods before adoption for a placebo date."
@@ -29,10 +30,12 @@ def placebo(own: Analysis) -> tuple[Variant, int]:
     panel = own.panel
     adopts = np.isfinite(panel.cohorts[panel.cohort_of]) & ~panel.treated[panel.cohort_of, 0]
     before = _untreated_periods(panel)[adopts]
-    length = len(own.event_times) if own.event_times is not None else int(panel.treated.sum(axis=1).max())
+    length = int(panel.treated.sum(axis=1).max())  # uneven periods give more event times than any cohort has periods
+    length = length if own.event_times is None else min(len(own.event_times), length)
     room = before.min() if _ends_at_first_adoption(own) else np.median(before)
     shift = max(min(length, int(room) // 2), 1)
-    return Variant("placebo", f"Adoption {shift * step_of(own)} earlier", lambda: _run(own, shift)), shift
+    earlier = str(shift) if panel.counts_periods else counted(shift, "period")
+    return Variant("placebo", f"Adoption {earlier} earlier", lambda: _run(own, shift)), shift
 
 
 def _has_window(own: Analysis) -> bool:
@@ -72,7 +75,7 @@ def _run(own: Analysis, shift: int) -> Analysis:
     values = untreated[unit] - shift + 1 if panel.history is None else _doses(panel.history, unit, period, shift)
     data = rows.frame.iloc[rows.kept(np.arange(len(rows.frame)))].assign(**{time: period + 1, timing: values})[keep]
     changes: Any = _changes(own, shift) | {"time": time, "cohort" if panel.history is None else "treatment": timing}
-    return Analysis.of(data.reset_index(drop=True), own.spec.replace(**changes))
+    return Analysis.of(data, own.spec.replace(**changes))
 
 
 def _doses(history: Matrix, unit: Index, period: Index, shift: int) -> Vector:

@@ -15,6 +15,7 @@ from didnb.display.publishable import publishable
 from didnb.errors import DidError
 from didnb.notes import trusted
 from didnb.results.result import Result
+from didnb.results.wording import ASSUMPTIONS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,12 +34,16 @@ DRAWN_COHORTS = 6
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Robustness(Result):
-    """One row of `.table` for each `check` and `variant`, after the main estimate's own. `change` is from that."""
+    """One row of `.table` for each `check` and `variant`, after the main estimate's own. `change` is from that.
+
+    `sample` says how a choice changes the sample as well, if it does.
+    """
 
     _rows: pd.DataFrame
     _name: str
     _subtitle: str
     _inference: str
+    _assumes: str = "parallel trends"
 
     @property
     def matters_most(self) -> str | None:
@@ -56,7 +61,11 @@ class Robustness(Result):
         }
 
     def _printed(self) -> pd.DataFrame:
-        table = super()._printed().drop(columns=["change", "p_value"])[self._table.reason != TOO_FEW]
+        table = (
+            super()
+            ._printed()
+            .drop(columns=["change", "p_value", "sample"], errors="ignore")[self._table.reason != TOO_FEW]
+        )
         averages = table.averages.str.removeprefix("event times ").str.removeprefix("event time ")
         return table.assign(check=table.check.map(self._titles), averages=averages)
 
@@ -65,7 +74,9 @@ class Robustness(Result):
         words = number(row.estimate)
         if trusted(self.notes) and not np.isnan(own.std_error):
             words += f", a move of {abs(row.change) / own.std_error:.1f} standard errors"
-        return words if row.averages == own.averages else f"{words} (it averages {row.averages})"
+        also = [f"it averages {row.averages}"] * (row.averages != own.averages)
+        also += [f"its sample has {row['sample']}"] if isinstance(row.get("sample"), str) else []
+        return f"{words} ({', and '.join(also)})" if also else words
 
     def _explain(self) -> list[str]:
         table, number = self._table, _format(self._table)
@@ -83,7 +94,7 @@ class Robustness(Result):
             )
         return [
             " ".join(story),
-            _placebo_words(self),
+            _placebo_words(self, ASSUMPTIONS[self._assumes][0]),
             "Variants can differ because they average other cohorts or event times, and not only through bias. They "
             "share their data, so they can all be wrong together.",
             self._inference,
@@ -143,7 +154,7 @@ def _placebo_rejects(result: Robustness) -> bool:
     return trusted(result.notes) and bool(result.table.p_value.iloc[-1] < 1 - result.spec.level)
 
 
-def _placebo_words(result: Robustness) -> str:
+def _placebo_words(result: Robustness, assumption: str) -> str:
     table = result.table
     row = table.iloc[-1]
     if np.isnan(row.estimate):
@@ -151,7 +162,7 @@ def _placebo_words(result: Robustness) -> str:
     found = f"With a placebo date, the “effect” over {row.averages} is {_format(table)(row.estimate)}"
     if not trusted(result.notes) or np.isnan(row.p_value):
         return f"{found}."
-    reading = "evidence against parallel trends" if _placebo_rejects(result) else "not distinguishable from zero"
+    reading = f"evidence against {assumption}" if _placebo_rejects(result) else "not distinguishable from zero"
     return f"{found} ({p_equals(row.p_value)}), which is {reading}."
 
 

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from didnb.data.rows import Rows
+from didnb.data.values import read_outcome, read_variables, read_weights
 from didnb.declaration import Method
 from didnb.main_result import MOST_REFITS, Analysis, estimators
 from didnb.notes import show
 from didnb.progress import tracked
 from didnb.spec import FIELDS
+from didnb.spec.code import Names
 from didnb.spec.expression import split
 
 AS_SPECIFIED = "headline"  # the `check` of the table's first row, by which programs find it
@@ -30,8 +34,27 @@ class Variant(NamedTuple):
 
 
 def variants(own: Analysis) -> Iterator[Variant]:
-    for check in (_comparisons, _covariates, _adjustments, _estimators, _anticipation, _weights, _cohorts, _clusters):
-        yield from check(own)
+    same_rows = _on_its_own_rows(own)
+    for choice in (_comparisons, _covariates, _adjustments, _estimators, _anticipation, _weights):
+        yield from choice(same_rows)
+    yield from (*_cohorts(own), *_clusters(own))
+
+
+def _on_its_own_rows(own: Analysis) -> Analysis:
+    """The analysis with no outcome where it lacks a covariate or a weight, so that no variant brings such rows back.
+
+    The rows themselves stay, since a treatment column is read from them.
+    """
+    honoured: Any = {name: None for name in ("covariates", "weights") if name not in own.method.honours}
+    rows = Rows.read(own.data, own.spec.replace(**honoured))
+    outcome, before = read_outcome(rows), len(rows.unit)
+    read_weights(rows)  # each of these drops the rows that it cannot use
+    read_variables(rows)
+    if len(rows.unit) == before:
+        return own
+    name = Names(own.data.columns).fresh(f"{own.spec.outcome} in the same rows", 200)
+    usable = pd.Series(rows.kept(outcome), rows.frame.index[rows.source])
+    return replace(own, data=own.data.assign(**{name: usable}), spec=own.spec.replace(outcome=name))
 
 
 def _changed(own: Analysis, field: str, name: str, value: Any) -> Iterator[Variant]:
@@ -86,7 +109,7 @@ def _is_second_opinion(method: Method, own: Analysis) -> bool:
     return other.takes_doses == context.design.has_doses
 
 
-def step_of(own: Analysis) -> int:
+def _step(own: Analysis) -> int:
     """One period, in the unit of event time."""
     return math.ceil(round(float(np.median(np.diff(own.panel.times))), 6))
 
@@ -94,7 +117,7 @@ def step_of(own: Analysis) -> int:
 def _anticipation(own: Analysis) -> Iterator[Variant]:
     yield from _changed(own, "anticipation", "No anticipation", 0)
     if own.context.design.has_leads:
-        more = own.spec.anticipation + step_of(own)
+        more = own.spec.anticipation + _step(own)
         yield from _changed(own, "anticipation", f"Anticipation {more}", more)
 
 

@@ -11,7 +11,7 @@ from didnb.checks.subgroups.equality import equality_of, joint_estimates
 from didnb.checks.subgroups.result import Subgroups
 from didnb.data.columns import Coded, Grouping, coded
 from didnb.data.evaluation import Evaluation, column_or_expression, rows_where
-from didnb.data.frames import as_frame, find_column, labelled, value_labels, with_settled_labels
+from didnb.data.frames import find_column, labelled, numbered, value_labels, with_settled_labels
 from didnb.data.sample_notes import warn_of_changes
 from didnb.data.warnings_on_data import hidden_adoptions
 from didnb.declaration import Method, Option, View
@@ -37,7 +37,7 @@ def subgroups(
     spec = resolve(spec, changes)
     if not isinstance(by, str) or not by.strip():
         raise DidError("Name the column that defines the subgroups, as `by`.", "by")
-    frame = with_settled_labels(as_frame(data), filter(None, (spec.unit, spec.cluster)))
+    frame = with_settled_labels(numbered(data), filter(None, (spec.unit, spec.cluster)))
     kept, notes = rows_where(frame, spec.where) if spec.where else (np.ones(len(frame), dtype=bool), [])
     notes += hidden_adoptions(frame, spec, kept) if spec.where else ()
     level, labels = _levels(frame[kept], by, notes)
@@ -46,7 +46,7 @@ def subgroups(
     parts: dict[Label, Analysis | DidError] = {}
     for number, label in enumerate(tracked(labels.tolist(), "Subgroups")):
         try:
-            parts[label] = _analysed(frame.iloc[rows[level == number]].reset_index(drop=True), spec)
+            parts[label] = _analysed(frame.iloc[rows[level == number]], spec)
         except DidError as error:
             parts[label] = error
     done = {label: part for label, part in parts.items() if isinstance(part, Analysis)}

@@ -152,14 +152,15 @@ class Subgroups(Result):
         effects = [event_effects_of(study) for study in self.event_studies.values()]
         key: dict[str, Any] = {}
         decimals = format_for(self._table.estimate, self._table.std_error)
-        for at, (ax, (label, study)) in enumerate(zip(axes, self.event_studies.items(), strict=True)):
+        levels, room = list(map(show, self.event_studies)), 84 // columns
+        prefix = f"{self.by}: " * (len(self.by) + 2 + max(map(len, levels)) <= room)
+        names = figures.literals((prefix + level for level in levels), room)
+        for at, (ax, name, study) in enumerate(zip(axes, names, self.event_studies.values(), strict=True)):
             entries = draw_study(study, ax, room=90 // columns)
             key |= {name.split()[0] if name.startswith("Average") else name: handle for handle, name in entries}
             figures.label(ax, "Event time" * (at >= count - columns))
             found, low, high = map(decimals, (study.overall.estimate, study.overall.conf_low, study.overall.conf_high))
             interval = f"{low} to {high}" if low else "no standard error"
-            whole = f"{self.by}: {show(label)}"
-            name = figures.literal(whole if len(whole) <= 84 // columns else show(label), 84 // columns)
             ax.set_title(f"{name}\n{found} ({interval})", fontsize=9, loc="left")
         limits = np.array([ax.get_xlim() for ax in axes])
         for ax in axes:

@@ -1,8 +1,9 @@
 """What no partition can tell alone, and what cannot be done by parts at all."""
 
 import ast
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -53,11 +54,12 @@ class FirstPass(NamedTuple):
 
     columns: dict[str, str]  # for each field that names one
     known: dict[str, pd.Series]  # of the periods, the cohorts and any text covariates, in the rows that are kept
-    ordered: dict[str, pd.Series]  # of text that `where` puts in order, in all rows
+    ordered: dict[str, pd.Series]  # of text that `where` puts in order or may read as dates, in all rows
     filtered: Filtered | None
     rows: int
     many_clusters: bool
     blank_cohorts: bool
+    attrs: dict[Hashable, Any]  # with the labels that `where` may name, which a shuffle loses
 
 
 def require_supported(spec: Spec, columns: list[str]) -> None:
@@ -122,7 +124,9 @@ def first_look(frame: Frame, empty: pd.DataFrame, spec: Spec) -> FirstPass:
             wanted[columns[field], field] = limit + 1  # a blank is a value too
     ordered = _ordered_text(frame, empty, spec)
     looked_at = list(dict.fromkeys([*in_where, *(name for name, _ in wanted), columns["unit"]]))
-    found = Partitions.of(frame[looked_at]).total(_look, spec, columns, wanted, ordered)
+    has_texts = spec.where is not None and has_text(parse_expression(spec.where, "where"))
+    attrs = frame[list(dict.fromkeys(in_where))].head(0).attrs if has_texts else {}
+    found = Partitions.of(frame[looked_at]).total(_look, spec, columns, wanted, ordered, attrs)
     if found is None:
         raise DidError("The data has no rows.")
     rows, filtered, distinct, blank_cohorts = found
@@ -131,7 +135,7 @@ def first_look(frame: Frame, empty: pd.DataFrame, spec: Spec) -> FirstPass:
             raise DidError(f"`{name}` has over {one.limit:,} categories. Use coarser ones.", field)
     known = {name: one.values for (name, field), one in distinct.items() if field != "cluster"}
     many = "cluster" in columns and len(distinct[columns["cluster"], "cluster"].values) > FEW_CLUSTERS
-    return FirstPass(columns, known, ordered, filtered, rows, many, blank_cohorts > 0)
+    return FirstPass(columns, known, ordered, filtered, rows, many, blank_cohorts > 0, attrs)
 
 
 def _look(
@@ -140,10 +144,11 @@ def _look(
     columns: dict[str, str],
     wanted: dict[tuple[str, str], int],
     ordered: dict[str, pd.Series],
+    attrs: dict[Hashable, Any],
 ) -> tuple[int, Filtered | None, dict[tuple[str, str], Distinct], int]:
     rows, filtered = len(frame), None
     if spec.where:
-        keep, filtered = meeting(frame, spec.where, ordered)
+        keep, filtered = meeting(with_attrs(frame, attrs), spec.where, ordered)
         frame = frame[keep]
     distinct = {(name, field): Distinct.of(frame[name], field, limit) for (name, field), limit in wanted.items()}
     blank = 0
@@ -153,13 +158,19 @@ def _look(
     return rows, filtered, distinct, blank
 
 
+def with_attrs(frame: pd.DataFrame, attrs: dict[Hashable, Any]) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    frame.attrs = attrs
+    return frame
+
+
 def _ordered_text(frame: Frame, empty: pd.DataFrame, spec: Spec) -> dict[str, pd.Series]:
-    """To put codes such as 2007Q1 in order, a condition needs them all. That costs a pass, so it is done only then."""
+    """To read codes such as 2007Q1, a condition needs them all. That costs a pass, so it is done only then."""
     nodes = list(ast.walk(parse_expression(spec.where, "where").tree)) if spec.where else []
+    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     orders = any(isinstance(node, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for node in nodes)
-    has_text = any(isinstance(node, ast.Constant) and isinstance(node.value, str) for node in nodes)
-    names = [name for name in _in_where(empty, spec) if empty[name].dtype.kind not in "M" + "biuf" * (not has_text)]
-    if not (orders and names):
+    names = [name for name in _in_where(empty, spec) if empty[name].dtype.kind not in "M" + "biuf" * (not texts)]
+    if not (names and (orders or any(map(str.isdigit, "".join(texts))))):
         return {}
     found = Partitions.of(frame[list(dict.fromkeys(names))]).total(_distinct_values) or {}
     return {name: one.values for name, one in found.items()}

@@ -12,7 +12,7 @@ from didnb.data.adoption import read_adoption
 from didnb.data.build import Layout
 from didnb.data.columns import coded, sorting
 from didnb.data.covariates import Variable
-from didnb.data.dask.first_pass import FirstPass, joined
+from didnb.data.dask.first_pass import FirstPass, joined, with_attrs
 from didnb.data.dask.messages import BLANK, Check, Dates, Message, PartitionReport, Refusal
 from didnb.data.evaluation import meeting, without_hint
 from didnb.data.periods import read_periods
@@ -129,7 +129,7 @@ def bytes_in(holder: object) -> int:
 def read_piece(frame: pd.DataFrame, spec: Spec, whole: FirstPass) -> CheckedPartition:
     frame, units_read, late = frame.reset_index(drop=True), None, Tally()
     if spec.where:
-        keep = meeting(frame, spec.where, whole.ordered)[0]
+        keep = meeting(with_attrs(frame, whole.attrs), spec.where, whole.ordered)[0]
         units_read, late = len(coded(frame[whole.columns["unit"]], "unit").values), dated_late(frame, spec, keep)
         if not keep.any():
             return CheckedPartition(PartitionReport(units_read, 0, late, {}, {}, None, {}), {}, None)

@@ -96,6 +96,7 @@ def _event_fields(fit: Fit, window: Window, used: Index, rows: Averages) -> dict
         "trend": rows.weights @ fit.span,
         "base": fit.base_words,
         "cohorts": counts,
+        "starts_at": window.own_start(spec),
         "rebased": partial(_with_universal_base, fit, window) if spec.base_period == "varying" else None,
     }
 

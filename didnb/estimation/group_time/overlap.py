@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from didnb.arrays import Matrix
 from didnb.data.cohort_summary import CohortSummary
 from didnb.data.panel import Panel
 from didnb.data.tally import Tally
 from didnb.estimation.group_time.comparison import AdjustedMean, Comparison
 from didnb.estimation.group_time.propensity import Propensity, is_trimmed
 from didnb.estimation.group_time.steps import Waves
+from didnb.inference.linear import COLLINEAR
 from didnb.notes import Note, counted
 from didnb.spec import Spec
 
@@ -18,6 +20,7 @@ EXTREME_SCORE = 0.995
 EXTREME_ODDS = EXTREME_SCORE / (1 - EXTREME_SCORE)
 DOMINANT_SHARE = 0.25
 FAR = 3  # standard deviations
+EXTRAPOLATES = f"the regression extrapolates over {FAR} standard deviations from the comparison units' covariates."
 
 
 class Findings(NamedTuple):
@@ -85,9 +88,30 @@ def overlap_notes(panel: CohortSummary, comparisons: Iterable[Comparison], found
         yield Note(text, "covariates", found.poor.count, found.poor.names)
 
 
+def extrapolation(panel: Panel, x: Matrix) -> Iterator[Note]:
+    """For a regression whose trends depend on `x`, covariates × units: the cohorts far from their comparison units.
+
+    The distance is Mahalanobis's, from those units to the cohort's mean.
+    """
+    far, weight, cohorts = np.zeros(panel.n_units, dtype=bool), panel.unit_weight, len(panel.cohorts) - 1
+    spread = x.std(axis=1, keepdims=True)
+    x = np.divide(x, spread, out=np.zeros(x.shape), where=spread > 0)
+    for cohort in range(cohorts * bool(len(x))):
+        own = panel.members(cohort)
+        if cohort == 0 or panel.spec.comparison != "never":
+            others = slice(panel.bounds[cohorts if panel.spec.comparison == "never" else cohort + 1], None)
+            centre = np.average(x[:, others], axis=1, weights=weight[others])
+            covariance = np.atleast_2d(np.cov(x[:, others], aweights=weight[others], ddof=0))
+            precision = np.linalg.pinv(covariance, COLLINEAR, hermitian=True)
+        gap = np.average(x[:, own], axis=1, weights=weight[own]) - centre
+        far[own] = gap @ precision @ gap > FAR**2
+    if len(units := np.flatnonzero(far)):
+        yield panel.note(f"Overlap is poor for {panel.listed(units)}: {EXTRAPOLATES}", "covariates", units)
+
+
 def _fault(spec: Spec, worth_trimming: bool) -> str:
     if spec.estimator == "reg":
-        return f"the regression extrapolates over {FAR} standard deviations from the comparison units' covariates."
+        return EXTRAPOLATES
     fault = f"a propensity score above {EXTREME_SCORE}, or over {DOMINANT_SHARE:.0%} of a comparison group's weight."
     if worth_trimming:
         return f"{fault} Set `trim={EXTREME_SCORE}` to give no weight to comparison units with such scores, as R does."

@@ -25,7 +25,7 @@ from didnb.results.aggregation import OVERALL, Aggregation, average_name, effect
 from didnb.results.event_study import EventStudy, event_effects_of
 from didnb.results.inference_wording import inference_words
 from didnb.results.labels import cell_keys
-from didnb.results.pretest import PRE_TREND_TEST, Pretest, pretest_headlines, pretest_of
+from didnb.results.pretest import PRE_TREND_TEST, Pretest, naming_the_start, pretest_headlines, pretest_of
 from didnb.results.result import Result
 from didnb.results.true_effects import true_at
 from didnb.results.wording import effect_headline, effect_sentence
@@ -84,7 +84,7 @@ class GroupTime(Result):
     def pretest(self, min_event: float | None = None) -> Pretest:
         """Wald test that every cohort's pre-treatment estimates, from event time `min_event` on, are zero."""
         fit, cells = self._fit, self._fit.cells
-        min_event = ends(self.spec, min_event)[0]
+        asked, min_event = min_event, ends(self.spec, min_event)[0]
         earliest = -np.inf if min_event is None else require_number("min_event", min_event)
         leads = cells.is_lead & ~cells.is_reference & fit.estimated & (cells.event_time >= earliest)
         test = wald(fit.estimates.take(leads), fit.span[leads])
@@ -92,7 +92,7 @@ class GroupTime(Result):
             pooled = event_effects_of(event_study(fit, Window())).test_leads(self.spec, min_event)
             also = f"; and in the event study, {pooled.reason}" if pooled.reason else ""
             test = pooled._replace(reason=test.reason + also)
-        bias = 0.0
+        test, bias = naming_the_start(test, self.spec, asked), 0.0
         if self._by_cohort is not None:
             bias = float((effects_of(self._by_cohort).cell_weights().overall @ fit.span)[0])
         is_own = not test.reason and len(np.unique(cells.cohort[leads])) > 1  # otherwise it is the event study's test

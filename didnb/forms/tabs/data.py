@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from didnb.analysis.form_wording import READING_LABELS, in_form_words
+from didnb.analysis.form_wording import in_form_words
 from didnb.analysis.study.dataset import Dataset
 from didnb.arrays import Frame
 from didnb.display.html import page_html
@@ -16,7 +16,6 @@ from didnb.forms import light
 from didnb.forms.base import caught
 from didnb.forms.controls import (
     CHOOSE,
-    Fold,
     SuspendObservers,
     button,
     dropdown,
@@ -31,14 +30,16 @@ from didnb.forms.controls import (
 )
 from didnb.forms.tabs.dates import DatesPanel
 from didnb.forms.tabs.files import FilePicker
+from didnb.forms.tabs.reading import ReadingOptions
 from didnb.forms.tabs.tab import Tab
 from didnb.forms.view import Chips
 from didnb.notes import counted, show, some
 from didnb.preparing.sources import EXAMPLES, UPLOADS, Source, notebook_frames
 from didnb.preparing.steps import Attach, Dates, Step
-from didnb.preparing.wide import needs_a_name, reshaping
+from didnb.preparing.wide import needs_a_name, reshaping, wide_columns
 
 PREVIEW = (12, 40)  # rows and columns
+KEPT = "The step stays in your saved work until you remove it."
 WELCOME = (
     "Pick an example or a frame, or bring a file of your own.",
     "Text, Excel, ODS, Stata, R, SPSS, SAS, Parquet and Feather files are read. The table may have a row for each unit "
@@ -62,33 +63,27 @@ class DataTab(Tab):
         self.example = dropdown("An example", [(CHOOSE, None), *((title, name) for name, title in EXAMPLES.items())])
         self.frame = dropdown("A notebook's table")
         self.picker = FilePicker("Upload a file", "Or a file's path", self._picked_file, self._failed)
-        self.options = {
-            "decimal": dropdown(
-                READING_LABELS["decimal"], [("Detect", None), ("Point (1.5)", "."), ("Comma (1,5)", ",")]
-            ),
-            "dayfirst": dropdown(
-                READING_LABELS["dayfirst"], [("Detect", None), ("Day first", True), ("Month first", False)]
-            ),
-            "sheet": text_box(READING_LABELS["sheet"], "the only one"),
-        }
-        self.reading = Fold("How to read a file", styled(light.Box(list(self.options.values())), "thirds"))
+        self.reading = ReadingOptions("How to read a file", self._read_again)
+        self.options = self.reading.controls
+        self._failure = light.HTML()
+        again, remove = button("Try it again", self._try_again), button("Remove this step", self._remove_failing)
+        self.failing = light.VBox([self._failure, row(again, remove)])
         self._wide_text, self.value_name = light.HTML(), text_box("A name for its numbers", "such as deaths")
         self.value_name.continuous_update = True
         self.reshape = button("Reshape", self._reshape, primary=True)
         leave = button("Leave it", lambda: self._ask_about_shape([]))
         self.wide = light.VBox([self._wide_text, styled(row(self.value_name, self.reshape, leave), "fill")])
         self.reshaped = Chips(lambda *_: self.prepare(()))
-        self.dates = DatesPanel(self._dated, self._failed)
+        self.dates = DatesPanel(self._dated, self._say)
         self.dating_notes = light.HTML()  # what the estimator made of the dates
         sources = pairs(self.example, self.frame)
         self.choices_pane.children = [sources, self.picker, self.reading, self.wide, self.reshaped, self.dates]
-        self.result_pane.children = [self.message, self.dating_notes, self.dates.outcome, self.view]
+        self.result_pane.children = [self.message, self.failing, self.dating_notes, self.dates.outcome, self.view]
         self.message.value = "".join(message(text, "welcome") for text in WELCOME)
-        for part in (self.wide, self.dates):
+        for part in (self.wide, self.dates, self.failing):
             visible(part, False)
         self._suspend_observers.observe(lambda: self._picked("example", self.example.value), self.example)
         self._suspend_observers.observe(lambda: self._picked("frame", self.frame.value), self.frame)
-        self._suspend_observers.observe(self._read_again, *self.options.values())
 
     def list_frames(self) -> None:
         frames = list(notebook_frames())
@@ -98,9 +93,6 @@ class DataTab(Tab):
             set_options(self.frame, offered, source.name if source.kind == "frame" else None)
         self.frame.disabled = not frames
 
-    def _read_options(self) -> dict[str, Any]:
-        return {name: control.value for name, control in self.options.items() if control.value not in (None, "")}
-
     def _picked(self, kind: str, name: str | None) -> None:
         if name:
             self.use(Source(kind, name))
@@ -108,34 +100,34 @@ class DataTab(Tab):
     def _picked_file(self, source: Source) -> None:
         """Options that were set for an earlier file stay with that one, and with a new upload of it."""
         if self.data and source.revises(self.data.source):
-            self.use(dataclasses.replace(source, options=self.data.source.options), self.data.steps)
+            self.use(dataclasses.replace(source, options=self.data.source.options), self.data.all_steps)
         else:
-            self.use(source if self._file else dataclasses.replace(source, options=self._read_options()))
+            self.use(source if self._file else dataclasses.replace(source, options=self.reading.values()))
 
     def _read_again(self) -> None:
-        if self._file is not None:
-            steps = self.data.steps if self.data and self._file.is_same(self.data.source) else ()
-            self.use(dataclasses.replace(self._file, options=self._read_options()), steps)
+        with caught(self._failed):
+            if self._file is not None:
+                steps = self.data.all_steps if self.data and self._file.is_same(self.data.source) else ()
+                self.use(dataclasses.replace(self._file, options=self.reading.values()), steps)
 
     def use(self, source: Source, steps: Sequence[Step] = (), frame: Frame | None = None) -> None:
-        """Load data, unless its `frame` is at hand. If the steps no longer fit it, it is used without them."""
+        """Load data, unless its `frame` is at hand. Steps that no longer fit it are kept, and shown as failing."""
         self._file = source if source.kind == "file" else None
-        with self._suspend_observers:
-            for name, control in self.options.items():
-                if name == "sheet":
-                    control.value = str(source.options.get(name, ""))
-                else:
-                    set_options(control, control.options, source.options.get(name))
+        self.reading.show(source.options)
         self.message.value = message(f"Reading {source.title}…", "note")
         with caught(self._failed):
             frame, self._doubts = source.load() if frame is None else (frame, [])
-            data = Dataset(frame, source)
-            try:
-                data = data.with_steps(steps or self.waiting_steps)
-            except DidError as error:
-                self._doubts.append(f"The data is as it was read, since its preparation failed. {error}")
+            data = Dataset(frame, source).with_saved_steps(steps or self.waiting_steps)
             self.waiting_steps = ()
             self._take(data)
+
+    def _try_again(self) -> None:
+        if (data := self.data) is not None:
+            self.use(data.source, data.all_steps, None if data.source.name else data.raw)
+
+    def _remove_failing(self) -> None:
+        if (data := self.data) is not None:
+            self._take(data.with_saved_steps([*data.steps, *data.failing[1:]]))
 
     def prepare(self, steps: Sequence[Step]) -> None:
         with caught(self._failed):
@@ -143,18 +135,24 @@ class DataTab(Tab):
                 self._take(self.data.with_steps(steps))
 
     def _reshape(self) -> None:
-        if self.data is not None:
-            self.prepare(reshaping(self.data.raw, self.value_name.value))
+        with caught(self._failed):
+            if (data := self.data) is not None:
+                steps = reshaping(data.raw, self.value_name.value, data.source.options.get("dayfirst"))
+                waiting = [step for step in data.failing if isinstance(step, Dates | Attach)]
+                self._take(data.with_steps(steps).with_saved_steps([*steps, *waiting]))
 
     def _dated(self, step: Dates | Attach | None) -> None:
-        if self.data is not None:
+        """New dates replace any that fail. A look at another way of dating does not."""
+        if self.data is not None and (step is not None or not self.data.failing):
             self.prepare([*self.data.reshaping, *filter(None, [step])])
 
     def _failed(self, error: DidError) -> None:
+        self._say(error)
+        self.reading.open_for([error])
+
+    def _say(self, error: DidError) -> None:
         kept = " The data below is still in use." * (self.data is not None)
         self.message.value = message(in_form_words(str(error)) + kept, "error")
-        if any(f"{name}=" in str(error) for name in self.options):
-            self.reading.unfold()
 
     def _take(self, data: Dataset) -> None:
         source = data.source
@@ -162,29 +160,32 @@ class DataTab(Tab):
             set_options(self.example, self.example.options, source.name if source.kind == "example" else None)
         self.picker.show(source)
         if not self.data or data.undated is not self.data.undated:
-            self._ask_about_shape([] if data.steps else reshaping(data.raw), needs_a_name(data.raw))
+            self._ask_about_shape([] if data.steps else list(wide_columns(data.raw)), data.raw)
         self.data = data
         self.reshaped.items = [(". ".join(["Reshaped", *(step.title for step in data.reshaping)]), None)] * bool(
             data.reshaping
         )
         self.dates.show(data)
         self.fill(page_html(_preview(data), styled=False))
-        self.message.value = "".join(message(doubt, "note") for doubt in self._doubts)
+        doubts = [*map(in_form_words, self._doubts), *(note.text for note in data.shape_notes)]
+        self.message.value = "".join(message(doubt, "note") for doubt in doubts)
+        self._failure.value = message(f"{in_form_words(data.failure)} {KEPT}" * bool(data.failing), "error")
+        visible(self.failing, data.failing)
+        self.reading.open_for(self._doubts)
         self._loaded(data)
 
-    def _ask_about_shape(self, steps: Sequence[Step], unnamed: bool = False) -> None:
-        self.needs_work = bool(steps)
-        visible(self.wide, steps)
-        visible(self.dates, not steps)
-        if steps:
-            periods = [old for step in steps for old, _, _ in getattr(step, "columns", ())]
+    def _ask_about_shape(self, periods: Sequence[str], frame: pd.DataFrame | None = None) -> None:
+        self.needs_work = bool(periods)
+        visible(self.wide, periods)
+        visible(self.dates, not periods)
+        if periods and frame is not None:
             self._wide_text.value = message(
                 f"This table is wide: it has a column for each period ({some(periods)}). An analysis needs a row for "
                 "each unit and period.",
                 "ask",
             )
             self.value_name.value = ""
-            visible(self.value_name, unnamed)
+            visible(self.value_name, needs_a_name(frame))
 
 
 def _preview(data: Dataset) -> Page:

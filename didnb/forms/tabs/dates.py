@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
+from didnb.analysis.form_wording import in_form_words
 from didnb.analysis.study.dataset import Dataset
 from didnb.errors import DidError
 from didnb.forms import light
@@ -26,6 +27,7 @@ from didnb.forms.controls import (
     visible,
 )
 from didnb.forms.tabs.files import FilePicker
+from didnb.forms.tabs.reading import ReadingOptions
 from didnb.forms.view import Chips
 from didnb.notes import show
 from didnb.preparing.guessing import Columns
@@ -91,7 +93,10 @@ class FromFile(light.VBox):
         self._dated, self._failed, self._suspend_observers = dated, failed, SuspendObservers()
         self._source: Source | None = None
         self._table = pd.DataFrame()
-        self.picker = FilePicker("Upload the dates", "Or their path", self._picked, failed)
+        self.picker = FilePicker("Upload the dates", "Or their path", self._picked, self._refused)
+        self.reading = ReadingOptions("How to read the file of dates", self._read_again)
+        self._tried: Source | None = None  # the last file, to read again when an option changes
+        self._doubts = light.HTML()
         self.unit, self.key, self.date = (
             dropdown("Match the data's"),
             dropdown("with the file's"),
@@ -106,7 +111,7 @@ class FromFile(light.VBox):
         self.match = button("Yes, match them", self._matched, primary=True)
         self.mend, self.mended = styled(row(self.lost, self.same, self.match), "fill"), Chips(self._unmatched)
         self.outcome = light.VBox([self.notes, self.mend, self.mended])
-        super().__init__([self.picker, self.columns])
+        super().__init__([self.picker, self.reading, self._doubts, self.columns])
         styled(self, "fields")
         for part in (self.mend, self.columns):
             visible(part, False)
@@ -118,10 +123,11 @@ class FromFile(light.VBox):
         if step is not None and (fresh or step.source != self._source):
             self._offer(step.source, step.unit, step.key, step.date)
         elif fresh:
-            self._source = None
+            self._source = self._tried = None
+            self._doubts.value = ""
             self.picker.show(None)
             visible(self.columns, False)
-        self.notes.value = "".join(message(note.text, "note" if note.field else "help") for note in data.notes)
+        self.notes.value = "".join(message(note.text, "note" if note.field else "help") for note in data.dating_notes)
         self.mended.items = [(f"{show(key)} is {show(unit)}", None) for key, unit in self._by_hand()]
         visible(self.mend, data.matches and data.matches.lost_keys and data.matches.undated)
         if data.matches:
@@ -130,11 +136,24 @@ class FromFile(light.VBox):
             self._suggest()
 
     def _picked(self, source: Source) -> None:
-        self._offer(source)
+        self._offer(dataclasses.replace(source, options=self.reading.values()))
         self._attach()
 
+    def _read_again(self) -> None:
+        with caught(self._refused):
+            if self._tried is not None:
+                self._picked(self._tried)
+
+    def _refused(self, error: DidError) -> None:
+        self.reading.open_for([error])
+        self._failed(error)
+
     def _offer(self, source: Source, *chosen: str) -> None:
-        self._table, self._source = snapshot(source.load()[0])[0], source
+        self._tried = source
+        self.reading.show(source.options)
+        table, doubts = source.load()
+        self._table, self._source = snapshot(table)[0], source
+        self._doubts.value = "".join(message(in_form_words(doubt), "note") for doubt in doubts)
         theirs = Columns(self._table)
         with self._suspend_observers:
             for control, side, name in zip(
@@ -168,8 +187,8 @@ class FromFile(light.VBox):
         return [pair for pair in step.renamed if pair not in plain]
 
     def _matched(self) -> None:
-        if (step := self._data.attached) and None not in (pair := (self.lost.value, self.same.value)):
-            self._dated(dataclasses.replace(step, renamed=(*step.renamed, pair)))
+        if (step := self._data.dating) and None not in (pair := (self.lost.value, self.same.value)):
+            self._dated(step.with_key_as(*pair))
 
     def _unmatched(self, _: str, at: int) -> None:
         if step := self._data.attached:

@@ -133,8 +133,10 @@ class Steps(light.VBox):
             self._take_choices(mapping(self._shelf.pop(data.source.name, None)))
         if self._restoring is not None:
             fields.restore(self._restoring)
-        elif before is None and state.spec and (state.spec == state.started_from or data.has_columns_of(state.spec)):
+        elif before is None and state.spec and self._resumes(state.spec, data):
             fields.restore(state.spec, state.unchosen)
+        elif before is not None and same and (before.failing or data.failing) and spec is not None:
+            fields.fill(values | (dated if data.dating not in before.all_steps else {}))
         elif before is not None and same and before.has_shape_of(data):
             if before.dating and not data.dating:  # its column has gone
                 dated = {name: columns.guess()[name] for name in WHEN}
@@ -149,6 +151,13 @@ class Steps(light.VBox):
             viewer.clear()
         self.viewers["Results"].offer(columns.splits())
         self._changed()
+
+    def _resumes(self, spec: Spec, data: Dataset) -> bool:
+        """A saved spec is kept even if some of its columns are away, and the form then says which."""
+        if spec == self._session.state.started_from or data.failing:
+            return True
+        is_its_file = data.source.kind == "file" and not self._session.is_on_other_data
+        return data.has_columns_of(spec, share=0 if is_its_file else 1 if self._session.is_on_other_data else 0.5)
 
     def _restore(self, entry: Entry) -> None:
         if entry.source and entry.source.name and entry.data != getattr(self._session.data, "fingerprint", None):
@@ -225,8 +234,10 @@ class Steps(light.VBox):
         return f"See “{(method_options().get(str(error.field)) or FIELDS[str(error.field)]).label}” under {home}."
 
     def unmatched(self) -> str:
-        """A lost key can turn a treated unit into a control, so it stays in view on every other step."""
+        """A lost key can turn a treated unit into a control, so it stays in view. So does a step that fails."""
         data = self._session.data
+        if self.current is not self.data and data and data.failing:
+            return f"The step “{data.failing[0].title}” failed, and is not applied. See Data."
         if self.current is self.data or not (data and data.matches and data.matches.lost_keys and data.matches.undated):
             return ""
         return f"The dates of {some(data.matches.lost_keys)} matched no unit, and are not used. See Data."

@@ -178,8 +178,7 @@ def _joined(
             model.parties,
             scores,
             lambda outcomes: vstack([respond(outcomes) for respond in responders]),
-            first_stage,
-            first_stage.fit(model.outcome[untreated])[0],
+            model.slopes(first_stage.fit(model.outcome[untreated])[0]),
         )
     elif scores.shape[1] <= NARROW:
         noise = Noise.of(gram(scores), panel.rounding_floor)

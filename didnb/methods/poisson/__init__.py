@@ -7,10 +7,10 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from didnb.arrays import Frame, Index, Vector
+from didnb.arrays import Array, Frame, Index, Matrix, Vector
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
-from didnb.data.sample_notes import changing_membership, collinear, varying_inputs
+from didnb.data.sample_notes import changing_membership, collinear, unused, varying_inputs
 from didnb.data.support import few_in_cohorts, small_samples
 from didnb.declaration import PANEL_FIELDS, Compared, Estimator, Method, View
 from didnb.display.page import Page
@@ -19,6 +19,7 @@ from didnb.estimation.fitted import Fitted, estimator
 from didnb.estimation.group_time.aggregate import main_study
 from didnb.estimation.group_time.cells import Cells, plan_cells
 from didnb.estimation.group_time.engine import Fit, OtherFit, failure_notes
+from didnb.estimation.group_time.overlap import extrapolation
 from didnb.estimation.group_time.result import GroupTime
 from didnb.estimation.group_time.samples import covariate_basis
 from didnb.estimation.views import cell_columns, cell_views, has_leads
@@ -26,11 +27,13 @@ from didnb.estimation.weighting import Weighting
 from didnb.estimation.window import WINDOW_OPTIONS
 from didnb.inference.estimates import Estimates
 from didnb.methods.poisson.effects import Means, cell_means
-from didnb.notes import Note
 from didnb.results.inference_wording import noise_notes
 from didnb.results.wording import Setting, comparison_group, sample_details
 from didnb.spec import Spec, SpecFields, resolve
 from didnb.spec.calls import Recipe, call
+
+# It has cohort effects and no unit effects, so it cannot follow units in pairs.
+COMPLETE_UNITS = 'Set `unbalanced="drop"` to keep complete units.'
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +102,14 @@ def poisson(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
     notes = [
         *panel.notes,
         *METHOD.unused(spec),
+        *unused(spec, ["unbalanced"] * (spec.unbalanced == "pairs"), "the regression pools all rows"),
         *small_samples(panel, few_in_cohorts(panel)),
         *varying_inputs(panel, "Each row keeps its own."),
     ]
     cells, basis = _cells(panel), covariate_basis(panel)
-    means, scores, linear = cell_means(panel, cells, basis)
-    notes += [*collinear(basis.dropped), *_membership(panel)]
+    means, scores, on_scores, linear = cell_means(panel, cells, basis)
+    notes += [*collinear(basis.dropped), *changing_membership(panel, COMPLETE_UNITS)]
+    notes += extrapolation(panel, _unit_means(panel, basis.x[:, 1:]))
     notes += (failures := list(failure_notes(panel, cells, means.reasons)))
     if len(means.reasons) == (~cells.is_reference).sum():
         raise DidError(" ".join(["No group-time effect can be estimated.", *map(str, failures)]), failures[0].field)
@@ -112,13 +117,13 @@ def poisson(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields]
     notes += noise_notes(estimates, cells.is_reference, "group-time effect")
     fit = PoissonFit(panel, cells, estimates, means.reasons, tuple(notes), spec, _setting(panel))
     weighting = Weighting(
-        lambda loading: loading @ linear.response(),
+        lambda loading: on_scores(loading) @ linear.response(),
         is_linear=False,
         covariate_trends=True,
         scale=linear.untreated_means,
     )
     result = PoissonEffects(fit, means, spec=spec, notes=fit.notes)
-    return Fitted(result, panel, weighting, partial(main_study, fit), scores.dot)
+    return Fitted(result, panel, weighting, partial(main_study, fit), lambda loading: scores @ on_scores(loading))
 
 
 def _cells(panel: Panel) -> Cells:
@@ -129,13 +134,10 @@ def _cells(panel: Panel) -> Cells:
     return Cells(**{name: values[~cells.is_lead] for name, values in vars(cells).items()})
 
 
-def _membership(panel: Panel) -> list[Note]:
-    """It has cohort effects and no unit effects, so the remedy of following units in pairs is not to be had."""
-    remedy = (
-        '`unbalanced="pairs"` to follow the same units in each comparison',
-        '`unbalanced="drop"` to keep complete units',
-    )
-    return [replace(note, text=note.text.replace(*remedy)) for note in changing_membership(panel)]
+def _unit_means(panel: Panel, x: Array) -> Matrix:
+    """Covariates × units, from periods (or one) × covariates × units."""
+    seen = panel.seen_in(slice(None)) if len(x) > 1 else np.ones((1, panel.n_units))
+    return np.asarray(np.einsum("tku,tu->ku", x, seen) / seen.sum(axis=0))
 
 
 def _estimates(means: Means, cells: Cells, spec: Spec, percent: bool) -> Estimates:
@@ -158,6 +160,7 @@ def _setting(panel: Panel) -> Setting:
         f"if the treated units' mean would otherwise have grown by the same ratio as that of the {compared}{similar}",
         panel.noun,
         panel.counts_periods,
+        assumes="parallel ratios",
     )
 
 

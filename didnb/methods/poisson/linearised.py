@@ -3,18 +3,18 @@
 A count's noise grows with its mean. So what is pooled is the outcome over an untreated mean μ, with weights wμ.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Mask, Sparse, Vector
+from didnb.arrays import Index, Sparse, Vector
 from didnb.data.panel import Panel
-from didnb.estimation.group_time.cells import Cells
 from didnb.estimation.small_sample import Linear, borrowing, noise_with_scores
 from didnb.inference.noise import Noise
 from didnb.inference.regression import scaled
-from didnb.methods.poisson.model import CellRows, Poisson
+from didnb.methods.poisson.model import Poisson
+from didnb.methods.poisson.stacks import Stack, entries, sparse_from
 
 LEAST = 1e-4  # of the typical mean, so that nothing is divided by zero
 LOWEST = 0.1  # the quantile of the units' levels below which they count alike
@@ -23,33 +23,28 @@ LOWEST = 0.1  # the quantile of the units' levels below which they count alike
 @dataclass(frozen=True, eq=False)
 class Linearised:
     panel: Panel
-    cells: Cells
-    rows: dict[tuple[int, int], tuple[Index, CellRows]]  # each cohort and period's units, and their data
-    fitted: Mask  # those of them that the untreated regression uses
+    cell_at: Index  # cohorts × periods: the number of each cell that has a dummy
+    count: int  # of the cells
+    base_rows: Sequence[Stack]  # those of the untreated regression
+    own_rows: Sequence[Stack]  # of the cells that have a dummy
+    idle_rows: Sequence[Stack]  # the rest
     base: Poisson
 
     def response(self) -> Sparse:
-        """Basic quantities × rows. A row counts w / Σw in its cell's mean, or wz in the untreated rows' scores."""
-        row_of, count = self.panel.row_numbers(), len(self.cells)
-        cell_at = np.full(self.panel.shape, -1)
-        cell_at[self.cells.cohort, self.cells.period] = np.where(self.cells.is_reference, -1, np.arange(count))
-        parts = []
-        for key, (units, cell) in self.rows.items():
-            rows = row_of[key[1], units]
-            if self.fitted[key]:
-                columns = count + cell.columns()
-                parts.append(
-                    (np.tile((cell.x * cell.w).ravel(), 2), columns.repeat(len(rows)), np.tile(rows, len(columns)))
-                )
-            elif cell_at[key] >= 0:
-                parts.append((cell.w / cell.w.sum(), np.full(len(rows), cell_at[key]), rows))
-        weight, quantity, row = map(np.concatenate, zip(*parts, strict=True))
-        return csr_array((weight, (quantity, row)), shape=(count + self.base.coefficients.size, self.panel.n_rows))
+        """(The cells' ȳ, the untreated rows' scores) × rows. A row counts w / Σw in the first, or wz in the second."""
+        row_of, parts = self.panel.row_numbers(), []
+        for stack in self.base_rows:
+            rows, on_scores = row_of[stack.period[:, None], stack.units], stack.x * stack.w[:, None]
+            parts.append(entries(on_scores[:, None], self.count + stack.columns()[..., None], rows[:, None, None]))
+        for stack in self.own_rows:
+            rows = row_of[stack.period[:, None], stack.units]
+            parts.append(entries(stack.share, self.cell_at[stack.places][:, None], rows))
+        return sparse_from(parts, (self.count + self.base.coefficients.size, self.panel.n_rows))
 
     def untreated_means(self) -> Vector:
         means, row_of = np.empty(self.panel.n_rows), self.panel.row_numbers()
-        for (_, period), (units, cell) in self.rows.items():
-            means[row_of[period, units]] = cell.mean(self.base.coefficients)
+        for stack in (*self.base_rows, *self.own_rows, *self.idle_rows):
+            means[row_of[stack.period[:, None], stack.units]] = stack.mean(self.base.coefficients)
         typical = self.panel.long(self.panel.outcome).mean()
         return np.clip(means, LEAST * typical, typical / LEAST)
 

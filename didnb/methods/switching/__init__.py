@@ -76,7 +76,7 @@ def switching(
     given = [length for length in asked if (effects, placebos)[length < 0] or ends(spec)[length > 0] is not None]
     weakest = min(found, key=lambda length: (min(found[length].support), length < 0))
     few = few_behind(panel, found[weakest].support, f"The estimate at event time {signed(weakest - 1)}")
-    notes = [*panel.notes, *METHOD.unused(spec), *small_samples(panel, few)]
+    notes = [*_counting_periods(panel), *METHOD.unused(spec), *small_samples(panel, few)]
     notes += _on_the_sample(panel, histories, wanted, found, [length for length in given if length not in found])
     return _study(panel, histories, spec, notes, found, normalized, switchers)
 
@@ -152,8 +152,20 @@ def _on_the_sample(
     if lacking:
         times = some([length - 1 for length in lacking])
         yield Note(f"No switcher can be compared at event time{'s' * (len(lacking) > 1)} {times}.", "window")
-    if panel.times_read is not None and not np.allclose(np.diff(panel.times_read), 1):
-        yield Note("Event time counts the periods in the data, however far apart they are.", "time")
+    if len(falling := np.flatnonzero(used & (histories.direction < 0))):
+        text = (
+            f"The treatment falls for {panel.listed(falling)}. The sign of their changes is reversed, so a positive "
+            "estimate means that their outcome fell."
+        )
+        yield panel.note(text, None, falling)
+
+
+def _counting_periods(panel: Panel) -> list[Note]:
+    """The panel's notes. What they say of event time is true here only if the periods are one step apart."""
+    if panel.times_read is None or np.allclose(np.diff(panel.times_read), 1):
+        return list(panel.notes)
+    others = [note for note in panel.notes if not (note.field == "time" and "event time" in note.text.lower())]
+    return [*others, Note("Event time counts the periods in the data, however far apart they are.", "time")]
 
 
 def _study(
@@ -192,15 +204,18 @@ def _study(
         overall_weights=place @ (divisor * (lengths > 0)) / dose[lengths > 0].sum(),
         overall_name="Average total effect of a unit of treatment",
         trend=place @ (lengths * size / divisor),
+        scale=place @ (divisor / size),
         setting=Setting(
             "de Chaisemartin and D'Haultfœuille (2024)",
             (*details, *["normalised"] * normalized, *sample_details(panel)),
             f"if switchers would otherwise have moved in parallel with {controls}",
             onset="the first change",
+            per_unit_of="" if panel.history is None else str(spec.treatment),
         ),
         base="Each estimate is relative to the last period before the treatment first changes, and is the effect of "
         + ("one more unit of treatment in one period." if normalized else "a higher treatment since then."),
-        averaged=f"Over the {counted(count, 'switcher')}, for each unit of treatment, with its later effects",
+        averaged=f"Over the {counted(count, 'switcher')}"
+        + ", and counting later effects" * (panel.history is not None),
     )
     choices = {"comparison": controls.capitalize()}
     levels = np.unique(histories.start, return_inverse=True)[1]

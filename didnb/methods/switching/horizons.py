@@ -33,6 +33,8 @@ class Histories:
         kept, dose = np.isin(panel.times_read, panel.times), panel.history
         if dose is None:
             dose = (panel.times_read[:, None] >= panel.cohorts[panel.cohort_of]).astype(float)
+            if panel.spec.treatment is not None:  # a unit that enters the data treated has no change on record
+                dose[:, (panel.treated[panel.cohort_of].T | ~panel.seen_in(slice(None))).all(axis=0)] = 1
 
         def spread(values: Array) -> Array:
             """A period without outcomes still counts, and its treatment is still part of the history."""

@@ -11,7 +11,7 @@ from didnb.arrays import Array, Frame, Matrix, Vector
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
-from didnb.data.sample_notes import collinear, require_balanced, unused
+from didnb.data.sample_notes import require_balanced, unused
 from didnb.data.support import USE_SMALL_SAMPLE, Support, few_behind, small_samples
 from didnb.declaration import FITS, Compared, Estimator, Method, View
 from didnb.errors import DidError
@@ -21,7 +21,14 @@ from didnb.estimation.views import main_view
 from didnb.estimation.weighting import ByCluster, Weighting
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise
-from didnb.methods.synthetic_did.errors import Block, Slopes, jackknife, placebo_gaps, widening_by_past
+from didnb.methods.synthetic_did.errors import (
+    Block,
+    Slopes,
+    affordable_draws,
+    jackknife,
+    placebo_gaps,
+    widening_by_past,
+)
 from didnb.methods.synthetic_did.fit import finding_of, fit_table, poor_fit
 from didnb.methods.synthetic_did.result import SyntheticDiD
 from didnb.methods.synthetic_did.weights import Penalties, Weights
@@ -35,6 +42,10 @@ JACKKNIFE = "Standard errors are the jackknife's, with the weights held fixed."
 PLACEBO = (
     "Standard errors come from {:,} placebo laws among the comparison units. That assumes that the treated units are "
     "no noisier than they are."
+)
+FEWER = (
+    "There are {:,} placebo laws in place of the default {:,}, since each is slow on these data. The intervals allow "
+    "for that. Any other value of `draws` is used as it is."
 )
 WIDENED = " Where they were noisier before adoption, the standard errors are larger in proportion."
 
@@ -77,7 +88,7 @@ def synthetic_did(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
     notes = [*panel.notes, *METHOD.unused(spec), *errors.notes, *_left_out(panel, blocks)]
     notes += poor_fit(fit_table(panel, blocks, gaps, controls))
     notes += unused(spec, ["comparison"] * (spec.comparison == "not_yet"), "its weights need units that stay untreated")
-    notes += collinear(slopes.dropped, "the unit and period effects")
+    notes += slopes.notes()
     compared, units = comparison_group(panel, not_yet=False), sum(block.size for block in blocks)
     details = sample_details(panel, ("small_sample",) * (not errors.name), adjusted=bool(len(slopes.kept)))
     effects = Effects(
@@ -90,6 +101,7 @@ def synthetic_did(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecF
             "Arkhangelsky et al. (2021)",
             (f"weighting {compared}", *details, *filter(None, [errors.name] * (spec.inference not in PROCEDURES))),
             f"if treated units would otherwise have moved in parallel with a weighted mean of the {compared}",
+            assumes="a synthetic control",
         ),
     )
     paths = np.stack([treated, treated - gaps], axis=1)
@@ -160,17 +172,21 @@ def _left_out(panel: Panel, blocks: Sequence[Block]) -> Iterator[Note]:
 def _errors(panel: Panel, blocks: Sequence[Block], slopes: Slopes, controls: Matrix, share: Vector) -> Errors:
     spec, floor = panel.spec, panel.rounding_floor
     deleted, is_clustered = jackknife(panel, blocks, slopes), panel.n_clusters < panel.n_units
-    why = "placebo laws need more comparison units than treated ones, and units that are not clustered"
+    needed, draws = sum(block.size for block in blocks) + 2, affordable_draws(controls, blocks, spec.draws)
+    why = f"placebo laws here need {needed:,} comparison units, and there are {controls.shape[1]:,}"
+    why = "placebo laws need units that are not clustered" if is_clustered else why
     if (deleted is None or for_small_samples(spec)) and not is_clustered:
-        gaps = placebo_gaps(controls, blocks, spec.draws, spec.seed)
+        gaps = placebo_gaps(controls, blocks, draws, spec.seed)
         if gaps is not None:
             widening, doubts = widening_by_past(panel, blocks, slopes)
             gaps = gaps * widening[:, None, None]
             found = np.array([gap[block.after].mean(axis=0) for gap, block in zip(gaps, blocks, strict=True)])
             noise = Noise.of(np.cov(np.vstack([found, share @ found]), ddof=0), floor)
             notes = list(unused(spec, ["draws"] * (found.shape[1] != spec.draws), "each placebo law is tried once"))
-            words = PLACEBO.format(found.shape[1]) + WIDENED * bool(widening.max() > 1)
-            return Errors(noise, "placebo standard errors", words, [*notes, *doubts], controls.shape[1] - 1, gaps)
+            words, df = PLACEBO.format(found.shape[1]) + WIDENED * bool(widening.max() > 1), controls.shape[1] - 1
+            if found.shape[1] == draws < spec.draws:
+                notes, df = [Note(FEWER.format(draws, spec.draws), "draws")], min(df, draws - 1)
+            return Errors(noise, "placebo standard errors", words, [*notes, *doubts], df, gaps)
     notes = list(unused(spec, ["draws"] * (not for_small_samples(spec)), "nothing is drawn"))
     if deleted is None:
         lacking = f"There are no standard errors. The jackknife needs two units or clusters on each side, and {why}."

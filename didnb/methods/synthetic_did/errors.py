@@ -1,12 +1,13 @@
 """Replicates of each cohort's estimate, by the jackknife or under placebo laws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from didnb.arrays import Array, Index, Matrix, Vector
 from didnb.data.panel import Panel
+from didnb.data.sample_notes import collinear
 from didnb.data.support import small_samples
 from didnb.estimation.event_studies import by_cluster
 from didnb.estimation.group_time.samples import covariate_grid
@@ -14,10 +15,15 @@ from didnb.inference.linear import independent
 from didnb.inference.noise import require_room
 from didnb.inference.past import common_past, past_noise, unusual_ratio
 from didnb.methods.synthetic_did.weights import Penalties, Weights
-from didnb.notes import Note
+from didnb.notes import Note, quoted
 from didnb.progress import tracked
 from didnb.results.inference_wording import noisier_note
-from didnb.spec import for_small_samples
+from didnb.spec import DEFAULTS, for_small_samples
+
+FEWEST_PLACEBOS = 50
+# In steps of about the time that one value takes in one fit. It is not measured, so that results repeat.
+PLACEBO_WORK = 200_000_000
+FIXED_WORK = 5_000
 
 
 class Block(NamedTuple):
@@ -38,6 +44,7 @@ class Slopes(NamedTuple):
     kept: Index  # the covariates that those effects do not absorb
     beta: Vector
     dropped: list[str]
+    lost: tuple[str, ...] = ()  # those that would have been kept if the treated units had counted too
 
     @classmethod
     def fit(cls, panel: Panel) -> "Slopes":
@@ -46,12 +53,23 @@ class Slopes(NamedTuple):
         controls = panel.members(len(panel.cohorts) - 1)
         series = np.concatenate([panel.centred().outcome[:, None], covariates], axis=1)
         series = series - series.mean(axis=0)
-        gram = _gram(series[..., controls] - series[..., controls].mean(axis=2, keepdims=True))
-        raw = covariates[..., controls]
-        scale = ((raw - raw.mean(axis=(0, 2), keepdims=True)) ** 2).sum(axis=(0, 2)) + 1e-14 * (raw**2).sum(axis=(0, 2))
-        kept = independent(gram[1:, 1:], scale)[0]
+        gram, kept = _varying(series[..., controls], covariates[..., controls])
         beta = np.linalg.solve(gram[np.ix_(kept + 1, kept + 1)], gram[kept + 1, 0])
-        return cls(series[:, [0, *(kept + 1)]], kept, beta, [name for at, name in enumerate(names) if at not in kept])
+        in_all = _varying(series, covariates)[1] if len(kept) < len(names) else kept
+        dropped = [name for at, name in enumerate(names) if at not in kept and at not in in_all]
+        return cls(
+            series[:, [0, *(kept + 1)]], kept, beta, dropped, tuple(names[at] for at in in_all if at not in kept)
+        )
+
+    def notes(self) -> Iterator[Note]:
+        yield from collinear(self.dropped, "the fixed effects and the covariates before it")
+        if self.lost:
+            text = (
+                f"Left out {quoted(self.lost)}: slopes are estimated on the comparison units, and there it is "
+                "collinear with the fixed effects and the covariates before it. Among the treated it is not, so its "
+                "changes there count as effects."
+            )
+            yield Note(text, "covariates", len(self.lost), changes_sample=True)
 
     @property
     def net_outcome(self) -> Matrix:
@@ -72,6 +90,13 @@ class Slopes(NamedTuple):
         spread = np.sqrt(np.diag(_gram(z))[1:])
         inverse = np.linalg.pinv(gram[:, 1:, 1:] / np.outer(spread, spread), 1e-10, hermitian=True)
         return np.asarray((inverse @ (gram[:, 1:, :1] / spread[:, None]))[..., 0] / spread)
+
+
+def _varying(series: Array, raw: Array) -> tuple[Matrix, Index]:
+    """The Gram matrix of some units' series without period effects, and the covariates that still vary."""
+    gram = _gram(series - series.mean(axis=2, keepdims=True))
+    scale = ((raw - raw.mean(axis=(0, 2), keepdims=True)) ** 2).sum(axis=(0, 2)) + 1e-14 * (raw**2).sum(axis=(0, 2))
+    return gram, independent(gram[1:, 1:], scale)[0]
 
 
 def _gram(series: Array) -> Matrix:
@@ -104,6 +129,15 @@ def jackknife(panel: Panel, blocks: Sequence[Block], slopes: Slopes) -> tuple[Ma
     if len(slopes.kept):
         found[:, 0] -= np.einsum("gkc,ck->gc", found[:, 1:], slopes.without_each(panel))
     return found[:, 0], np.array(cells)
+
+
+def affordable_draws(controls: Matrix, blocks: Sequence[Block], draws: int) -> int:
+    """Each placebo law fits all the weights again. Where that is slow, the default gives way to fewer."""
+    if draws != DEFAULTS["draws"]:
+        return draws
+    units, before = controls.shape[1], np.array([len(block.weights.periods) for block in blocks], dtype=float)
+    work = (FIXED_WORK + units * (before + 20) * (1 + before / 100) + before**3 / 100).sum()
+    return int(min(draws, max(PLACEBO_WORK / work, FEWEST_PLACEBOS)))
 
 
 def placebo_gaps(controls: Matrix, blocks: Sequence[Block], draws: int, seed: int) -> Array | None:

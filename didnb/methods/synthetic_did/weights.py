@@ -33,7 +33,8 @@ class Weights(NamedTuple):
         """`path` is the cohort's mean outcome, and `controls` is periods × units."""
         on_units = _centred_gaps(controls[:before], path[:before]) / zeta.units
         on_periods = _centred_gaps(controls[:before].T, controls[after].mean(axis=0)) / zeta.periods
-        return cls(_by_newton(on_units), _by_least_squares(on_periods))
+        for_units = _by_newton if before < controls.shape[1] else _by_least_squares
+        return cls(for_units(on_units), _by_least_squares(on_periods))
 
     def gaps(self, path: Vector, controls: Matrix) -> Vector:
         """The path less the synthetic one, which is shifted to meet it over the weighted periods."""

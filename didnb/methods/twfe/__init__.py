@@ -121,10 +121,9 @@ def _static(spec: Spec, panel: Panel, notes: list[Note]) -> Fitted[TWFE]:
         TWFE_NAME,
         sample_details(panel, adjusted=model.adjusts(regression)),
         "if trends would otherwise have been parallel and the effect is the same for all cohorts and periods",
-        onset="adoption" if panel.dose is None else "treatment",
+        per_unit_of="" if panel.dose is None else str(spec.treatment),
     )
     averaged = "With the regression's own weights, which can be negative"
-    averaged += f", and for each unit of `{spec.treatment}`" * (panel.dose is not None)
     effects = Effects(keys=pd.DataFrame(), estimates=estimates, overall=estimates, setting=setting, averaged=averaged)
     notes += [*too_few, *model.notes(regression), *noise_notes(estimates, np.array([False]), "coefficient")]
     weighting = Weighting(on_rows, by_path=lambda _: _weights_by_path)
