@@ -13,6 +13,7 @@ from didnb.analysis.choices import not_applicable
 from didnb.analysis.form_values import NUMBERS, as_typed, from_typed, possible_starts, require_answers
 from didnb.analysis.form_wording import in_form_words
 from didnb.analysis.recommending import Recommendation, recommend
+from didnb.data.frames import has_column
 from didnb.declaration import DESIGN_FIELDS
 from didnb.errors import DidError, Unanswered
 from didnb.forms import light
@@ -36,7 +37,7 @@ from didnb.forms.method import MethodAdvice, MethodOptions, estimators
 from didnb.notes import Note
 from didnb.preparing.guessing import Columns
 from didnb.spec import DEFAULTS, FIELDS, TIMING, About, Spec
-from didnb.spec.code import COLUMNS, chosen_fields
+from didnb.spec.code import COLUMNS, chosen_fields, columns_used
 
 WHEN = ("cohort", "treatment", "start", "treated_group")
 ROLES = (*WHEN, "time", "unit", "outcome")
@@ -160,6 +161,8 @@ class SpecFieldSet:
         design = [getattr(spec, name) for name in (*DESIGN, *MORE_DESIGN, "anticipation", "unbalanced")]
         if self.columns is None or design == self._advised_on:
             return
+        if not all(has_column(self._frame, name) for name in columns_used(spec, self._frame.columns)):
+            return  # saved choices stay as they are while a column is away
         self._advised_on, self._recommended = design, recommend(self._frame, spec)
         dating = advice.dating_question(self._frame, self.columns, spec) if "dating" in self.unchosen else None
         self._dating.ask(*dating or ("", {}))
