@@ -31,6 +31,8 @@ def didnb(data: pd.DataFrame, work: Workload) -> list[float]:
         restriction = "smoothness" if work.task == "smoothness" else "relative_magnitudes"
         return list(did.sensitivity(study, restriction, BOUNDS[work.task], 0).table.conf_high)
     spec = did.Spec(outcome="y", unit="id" if work.panel else None, time="t", cohort="g")
+    if work.task == "strata":
+        return [did.twfe(data, spec, strata="stratum", unbalanced="pool").overall.estimate]
     if work.task == "imputation":
         return list(did.imputation(data, spec, cluster=work.cluster).table.query("event_time >= 0").estimate)
     fit = did.att_gt(
@@ -112,10 +114,13 @@ def csdid(data: pd.DataFrame, work: Workload) -> list[float]:
     return [effect for event, effect in zip(fit.atte["egt"], fit.atte["att_egt"], strict=True) if event >= 0]
 
 
-def pyfixest(data: pd.DataFrame, _: Workload) -> list[float]:
-    from pyfixest import did2s
+def pyfixest(data: pd.DataFrame, work: Workload) -> list[float]:
+    from pyfixest import did2s, feols
 
     treated = (data.g > 0) & (data.t >= data.g)
+    if work.task == "strata":
+        fit = feols("y ~ treated | id + stratum^t", data.assign(treated=1.0 * treated), vcov={"CRV1": "id"})
+        return list(fit.tidy().Estimate)
     data = data[["id", "t", "y"]].assign(treated=treated, event=(data.t - data.g).where(treated, -1))
     return list(did2s(data, "y", "~ 0 | id + t", "~ i(event, ref=-1)", "treated", "id").tidy().Estimate)
 

@@ -85,6 +85,14 @@ def counts() -> pd.DataFrame:
     return data.assign(y=np.random.default_rng(0).poisson(np.exp(data.y / 4)))
 
 
+def stratified(strata: int) -> pd.DataFrame:
+    """Each stratum has its own shock in each period."""
+    data = panel(100_000, missing=0.1)[["id", "t", "g", "y"]]
+    stratum = data.id % strata
+    shocks = np.random.default_rng(1).normal(size=(strata, 21))
+    return data.assign(y=data.y + shocks[stratum, data.t], stratum=stratum)
+
+
 def published(name: str) -> pd.DataFrame:
     """Raises FileNotFoundError unless the file is in the folder that DIDNB_DATA names."""
     return pd.read_csv(Path(os.environ.get("DIDNB_DATA", "")) / name)
@@ -150,4 +158,13 @@ WORKLOADS |= {
         ("poisson", "`poisson`, 20,000 units", counts),
         ("stacked", "`stacked`, 20,000 units, event times −4 to 4", MEDIUM),
     )
+}
+WORKLOADS |= {
+    f"strata-{count}": Workload(
+        f"`twfe`, 1,800,000 rows, unit effects and {count:,} strata by 20 periods",
+        partial(stratified, count),
+        task="strata",
+        peers=("pyfixest",),
+    )
+    for count in (200, 2000)
 }

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[np.float64]
@@ -24,3 +25,11 @@ def runs(members: Index, key: Array, most: int | None = None) -> list[Index]:
 def sums_by(codes: Index, values: Vector, size: int = 0) -> Vector:
     """For each code, the sum of the values that have it."""
     return np.bincount(codes, values, size).astype(float, copy=False)
+
+
+def dummies(codes: Index, size: int, values: Vector | None = None) -> Sparse:
+    """Rows × size: each row has 1, or its value, in the column of its code. A negative code has none."""
+    has, starts = codes >= 0, np.zeros(len(codes) + 1, dtype=np.int32 if max(len(codes), size) < 2**31 else np.intp)
+    np.cumsum(has, out=starts[1:])
+    data = np.ones(starts[-1]) if values is None else values[has]
+    return csr_array((data, codes[has].astype(starts.dtype), starts), shape=(len(codes), size))

@@ -21,6 +21,8 @@ DESIGN_FIELDS = ("outcome", "unit", "time", *TIMING, "start", "never", "date_mar
 MAIN_FIELDS = ("method", "options", "average")
 # What `build_panel` and `Estimates` honour on a method's behalf.
 PANEL_FIELDS = ("covariates", "weights", "cluster", "unbalanced", "level", "seed")
+# Those of the regressions on fixed effects.
+REGRESSION_FIELDS = (*PANEL_FIELDS, "strata", "unit_trends", "fixed_effects")
 # What the engine of group-time effects honours, with those.
 GROUP_TIME_FIELDS = (
     *PANEL_FIELDS,
@@ -54,6 +56,7 @@ class Option(NamedTuple):
     is_list: bool = False
     is_label: bool = False  # a cohort may be a word or a date
     is_grouping: bool = False  # chosen among the data's columns
+    is_column: bool = False  # one of the data's columns of numbers, or none
     is_flag: bool = False  # a tick box
     needs_cohorts: bool = False  # with a single cohort it has nothing to choose
 
@@ -92,6 +95,7 @@ class Estimator(NamedTuple):
     takes_doses: bool = False  # a treatment that switches off or has levels
     is_twfe: bool = False  # its estimate is the two-way fixed effects coefficient
     second_opinion: bool = False  # `robustness` tries it in place of others that assume the same
+    keeps_all_rows: bool = False  # other software keeps incomplete units for it, so a form preselects that
 
 
 class Context(NamedTuple):
@@ -185,6 +189,7 @@ class Method:
             "method": f"`{self.name}` was called by name",
             "options": f"they are for the spec's method, `{spec.method}`",
             "average": f"{self.title} has only one average",
+            "dose": f"{self.title} takes the treatment to be on or off, and `twfe` takes its size",
             **self.why_not,
         }
         if spec.inference in PROCEDURES and "small_sample" in self.inference:

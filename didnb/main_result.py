@@ -76,7 +76,11 @@ class Analysis:
             causes = [note.text for note in main.notes if note.changes_sample]
             raise DidError(" ".join(["No effect from adoption on could be estimated.", *causes]), "window")
         # A triple difference has eight means.
-        if self.context.design.is_two_by_two and self.context.estimator.assumes != "parallel gaps":
+        if (
+            self.context.design.is_two_by_two
+            and self.context.estimator.assumes != "parallel gaps"
+            and not effects.setting.in_logs
+        ):
             return replace(main, _effects=replace(effects, four_means=FourMeans.of(self.fitted.panel)))
         return main
 
@@ -146,6 +150,7 @@ class Analysis:
             return np.nan
 
     def _rows_of(self, field: str, names: pd.Index | list[Label]) -> Mask:
+        field = "cluster" if self.spec.unit is None and not self.panel.is_cross_sections else field  # of groups' means
         if getattr(self.spec, field) is None:  # cross-sections, whose units are named by their rows
             return np.isin(self.data.index + 1, names)
         codes, values = coded(column := find_column(self.data, getattr(self.spec, field), field), field)

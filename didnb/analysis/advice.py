@@ -15,7 +15,10 @@ from didnb.notes import counted, show
 from didnb.preparing.guessing import Columns, timed_by
 from didnb.spec import Spec
 
-PRESELECTED = ("method", "comparison", "inference", "average")
+PRESELECTED = ("method", "comparison", "inference", "average", "unbalanced")
+WHY_ALL_ROWS = (
+    "Some units lack periods. Keeping all their rows is preselected, as `fixest` and Stata do for this method."
+)
 WHY_SIMPLE = "This is preselected, since the average over event times is often less precise."
 
 
@@ -34,6 +37,8 @@ class Question(NamedTuple):
 def preselections(frame: pd.DataFrame, spec: Spec, has_doses: bool) -> dict[str, Preselection]:
     """The fields of `PRESELECTED`, but the method, whose defaults serve this design badly. The method must use them."""
     method, found = method_named(spec.method), {"average": Preselection("simple", WHY_SIMPLE)}
+    if method.estimator and method.estimator.keeps_all_rows and _has_gaps(frame, spec):
+        found["unbalanced"], spec = Preselection("pairs", WHY_ALL_ROWS), spec.replace(unbalanced="pairs")
     if has_doses:
         why = "Units whose treatment has not yet changed are preselected for comparison, as the method's authors do."
         found["comparison"] = Preselection("not_yet", why)
@@ -43,6 +48,15 @@ def preselections(frame: pd.DataFrame, spec: Spec, has_doses: bool) -> dict[str,
         found |= _for_adoption(frame, spec)
     offered = [*method.honours, "inference"]
     return {name: choice for name, choice in found.items() if name in offered}
+
+
+def _has_gaps(frame: pd.DataFrame, spec: Spec) -> bool:
+    try:
+        pooled = spec.replace(unbalanced="pairs", inference="analytic")
+        panel = build_panel(frame, pooled, clean=False, doses=True, honours=method_named(spec.method).honours)
+    except DidError:
+        return False
+    return panel.seen is not None
 
 
 def _for_adoption(frame: pd.DataFrame, spec: Spec) -> dict[str, Preselection]:

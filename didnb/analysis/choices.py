@@ -56,8 +56,10 @@ def choices_used(analysis: Analysis) -> pd.DataFrame:
 
 
 def _wording(name: str, value: Any) -> str | None:
-    if value is None:
+    if value is None or value is False:
         return None
+    if value is True:
+        return "Yes"
     if name == "window":
         first, last = value
         return f"{'the first' if first is None else first} to {'the last' if last is None else last}"

@@ -11,6 +11,7 @@ from didnb.notes import show
 from didnb.preparing.typed_values import as_start, typed_value
 from didnb.spec import DEFAULTS
 from didnb.spec.expression import as_term
+from didnb.spec.formula import parse
 
 NUMBERS = ("never", "trim", "level", "seed")  # typed in
 ASKED = {
@@ -26,6 +27,7 @@ ASKED = {
 def as_typed(name: str, value: Any) -> Any:
     if name == "window":
         return tuple(as_typed("end", end) for end in value or (None, None))
+    value = (value,) if name == "strata" and isinstance(value, str) else value
     return " + ".join(map(as_term, value)) if isinstance(value, tuple) else "" if value is None else str(value)
 
 
@@ -34,13 +36,15 @@ def from_typed(name: str, typed: Any) -> Any:
         return tuple(typed_value(end.strip()) if end.strip() else None for end in typed)
     if not typed.strip():
         return DEFAULTS[name]
+    if name == "strata":
+        return parse(typed).columns
     return typed_value(typed.strip()) if name in NUMBERS else typed
 
 
 def require_answers(values: Mapping[str, Any], timing: str) -> None:
     """`timing` is the field that says who is treated when."""
     for name in ("time", "outcome", timing, *["start"] * (timing == "treated_group")):
-        if values[name] in (None, ""):
+        if values[name] in (None, "") and not (name == "treated_group" and values["dose"]):
             raise Unanswered(ASKED[name], name)
 
 

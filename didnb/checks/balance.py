@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from didnb.arrays import Frame, Index, Mask, Matrix, Vector
+from didnb.arrays import Frame, Index, Mask, Matrix, Vector, dummies
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import unused, varying_inputs, warn_of_changes
@@ -25,7 +25,6 @@ from didnb.estimation.group_time.propensity import is_trimmed
 from didnb.estimation.group_time.samples import Sample, covariate_basis, covariate_grid
 from didnb.estimation.group_time.solution import NotIdentified
 from didnb.estimation.views import weights_by_propensity
-from didnb.inference.regression import dummies
 from didnb.notes import Note, counted, show, some
 from didnb.results.result import Result
 from didnb.results.wording import Setting, comparison_group, sample_details

@@ -155,7 +155,9 @@ def _scales(entries: Mapping[str, Entry]) -> list[str]:
     """'A, B in percent', for each scale that some result has."""
     names = defaultdict(list)
     for name, summary in ((name, entry.summary) for name, entry in entries.items() if entry.summary):
-        scale = "in percent" if effects_of(summary).setting.in_percent else "in the outcome's units"
+        setting = effects_of(summary).setting
+        scale = "in percent" if setting.in_percent else "in log points" if setting.in_logs else "in the outcome's units"
+        scale += f" for each unit of `{setting.per_unit_of}`" * (setting.per_unit_of == summary.spec.dose)
         names[scale + ", summed over periods" * (summary.kind == "cumulative")].append(name)
     return [f"{', '.join(some)} {scale}" for scale, some in names.items()]
 

@@ -21,7 +21,7 @@ from didnb.display.page import Block, Headline, Page, Picture, Table, Text
 from didnb.display.publishable import publishable
 from didnb.errors import DidError, require_choice
 from didnb.estimation.resampling.applying import FEWEST_DRAWS
-from didnb.main_result import Analysis
+from didnb.main_result import Analysis, method_named
 from didnb.notes import Note, counted, show
 from didnb.results.four_means import FourMeans
 from didnb.results.result import Result
@@ -46,7 +46,8 @@ def describe(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields
 
 
 def _in_memory(data: Frame, spec: Spec) -> "Description":
-    everyone = build_panel(data, spec.replace(unbalanced="pool"), clean=False, doses=True)
+    of_regression = {"fixed_effects"} & set(method_named(spec.method).honours)  # in which units may change clusters
+    everyone = build_panel(data, spec.replace(unbalanced="pool"), clean=False, doses=True, honours=of_regression)
     try:
         sample, notes = _used(data, spec, everyone.dose is not None)
         flow = sample.flow
@@ -60,7 +61,7 @@ def _in_memory(data: Frame, spec: Spec) -> "Description":
 def _used(data: Frame, spec: Spec, switches: bool) -> tuple[Panel, tuple[Note, ...]]:
     """The sample of the spec's method. That of the usual one is known without a fit."""
     if spec.method == USUAL_METHOD:
-        sample = build_panel(data, spec, clean=not switches, doses=True)
+        sample = build_panel(data, spec, clean=not switches, doses=True, honours=["strata"])
         return sample, _notes(sample)
     analysis = Analysis.of(data, spec.replace(draws=FEWEST_DRAWS, inference="analytic"))
     return analysis.panel, (*analysis.panel.notes, *METHOD.unused(spec))
@@ -242,7 +243,7 @@ class DaskDescription(Description):
 METHOD = Method(
     name="describe",
     title="the description",
-    honours=("covariates", "weights", "cluster", "unbalanced", "comparison", "anticipation"),
+    honours=("covariates", "weights", "cluster", "unbalanced", "comparison", "anticipation", "strata"),
     beside_the_point=(
         "window",
         "base_period",

@@ -9,11 +9,12 @@ import pandas as pd
 from didnb.arrays import Array, Frame, Matrix
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import warn_of_changes
-from didnb.declaration import PANEL_FIELDS, Finding, Method
+from didnb.declaration import REGRESSION_FIELDS, Finding, Method
 from didnb.display.numbers import number
 from didnb.display.page import Grid, Headline, Page
 from didnb.display.publishable import publishable
-from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects
+from didnb.estimation.regression_sample import static_fit, twfe_panel
 from didnb.estimation.views import twfe_view
 from didnb.inference.estimates import Estimate
 from didnb.notes import counted, show
@@ -37,8 +38,8 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     model = FixedEffects(panel)
     (coefficient, regression, *_), too_few = static_fit(model)
     notes += too_few
-    by_row = model.weight * model.regression().fit(model.dose)[1] * model.dose
-    weight, treated = _by_cell(model, by_row / by_row.sum()), _by_cell(model, model.dose != 0) > 0
+    by_row = model.weight * model.regression().fit(panel.treatment())[1] * panel.treatment()
+    weight, treated = _by_cell(model, by_row / by_row.sum()), _by_cell(model, panel.treatment() != 0) > 0
     weight[np.abs(weight) < 1e-12] = 0  # so that rounding is not counted as a negative weight
     notes += model.notes(regression)
     warn_of_changes(notes)
@@ -196,8 +197,8 @@ METHOD = Method(
         "de Chaisemartin and D'Haultfœuille (2020). Two-way fixed effects estimators with heterogeneous treatment "
         "effects. American Economic Review 110(9).",
     ),
-    honours=PANEL_FIELDS,
+    honours=REGRESSION_FIELDS,
     inference=REGRESSION_INFERENCE,
-    views={"twfe_weights": twfe_view("TWFE weights", _finding, takes_doses=True)},
+    views={"twfe_weights": twfe_view("TWFE weights", _finding, is_general=True)},
     place=100,
 )

@@ -12,6 +12,7 @@ from didnb.data.columns import as_floats, coded
 from didnb.data.intervals import Intervals
 from didnb.data.periods import shifted_midnights
 from didnb.data.rows import Rows
+from didnb.data.structure_values import read_dose
 from didnb.data.treatment_column import TreatmentColumn, adoption_times
 from didnb.data.values import read_marks
 from didnb.errors import DidError
@@ -54,7 +55,11 @@ def _from_group(rows: Rows) -> tuple[Vector, dict[float, Label]]:
             "the first period, and no later than the last.",
             "start",
         )
-    in_group = read_marks(rows, "treated_group", str(spec.treated_group))
+    if spec.treated_group is None:
+        dose = read_dose(rows, None)
+        in_group = rows.by_unit.each(rows.kept(dose))[0] != 0
+    else:
+        in_group = read_marks(rows, "treated_group", spec.treated_group)
     return np.where(in_group, start, np.inf), {start: _tidy(spec.start, start, periods.plain_numbers)}
 
 

@@ -1,6 +1,6 @@
 """Validate a frame against a spec and lay it out as a `Panel`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from didnb.data.panel import Panel
 from didnb.data.rows import Rows
 from didnb.data.sample import Rules
 from didnb.data.sample_flow import USED, Step
+from didnb.data.structure_values import is_regression, read_dose, read_structure
 from didnb.data.treatment_column import TreatmentColumn
 from didnb.data.values import (
     read_clusters,
@@ -40,11 +41,14 @@ def build_panel(
     no_singles: bool = False,
     one_date: bool = False,
     mark: tuple[str, str] | None = None,
+    honours: Collection[str] = (),
+    exposure: str | None = None,
 ) -> Panel:
     """`clean`, `dated`, `no_singles` and `one_date` choose the sample rules: see `Rules`.
 
     `doses` accepts a treatment that switches off or has levels. `mark` is an argument's name and its value, a column
-    or a condition that is true or false for each unit. Given a panel, as in resampling, it keeps that sample.
+    or a condition that is true or false for each unit. Of the spec's `Structure`, only the fields in `honours` are
+    read. Given a panel, as in resampling, it keeps that sample.
     """
     if isinstance(data, Panel):
         if clean and np.isfinite(data.cohorts[-1]):
@@ -53,13 +57,19 @@ def build_panel(
     frame = as_frame(data)
     rows = Rows.read(frame, spec)
     require_distinct_columns(rows)
-    clusters = read_clusters(rows)
+    clusters = read_clusters(rows, may_move=is_regression(honours))
     treatment = None if spec.treatment is None else TreatmentColumn.read(rows)
-    changes = read_changes(rows, treatment) if doses and treatment else None
+    has_dose = spec.dose is not None and "dose" in honours
+    changes = read_changes(rows, treatment) if doses and treatment and not has_dose else None
     adoption = changes.adoption if changes else read_adoption(rows, treatment)
     marked = read_marks(rows, *mark) if mark else None
     outcome, weight, variables = read_outcome(rows), read_weights(rows), read_variables(rows)
-    rules = Rules(rows, adoption, clean, dated, no_singles, one_date)
+    structure = read_structure(rows, honours, exposure)._replace(
+        intensity=read_dose(rows, adoption.time) if has_dose else None, moving_cluster=clusters and clusters.of_row
+    )
+    matched = structure.strata if clean and not is_regression(honours) else ()
+    strata = tuple(one._replace(values=rows.by_unit.each(rows.kept(one.values))[0]) for one in matched)
+    rules = Rules(rows, adoption, clean, dated, no_singles, one_date, strata)
     time = rules.settle()
 
     units, periods = rows.present()
@@ -70,14 +80,19 @@ def build_panel(
     weights, laid_out = layout.weights(weight), layout.variables(variables)
     cohort_of = np.searchsorted(cohorts, time[units])
     period_of = layout.period if spec.unit is None else None
-    cluster_of = None if clusters is None else clusters[0][units]
+    cluster_of = None if clusters is None else clusters.of_unit[units]
 
     tie_breaks = [_signature(weights), *(_signature(variable.values) for variable in laid_out)]
     order = _order(cohort_of, period_of, _signature(outcomes), [*tie_breaks, cluster_of])
-    cluster_names = None
+    structure, cluster_names = structure.mapped(lambda column: layout.compact(column).take(order, axis=1)), None
     if clusters is not None and cluster_of is not None:
         cluster_of, used = pd.factorize(cluster_of[order])
-        cluster_names = clusters[1][used]
+        if clusters.of_row is not None and structure.moving_cluster is not None:
+            used = pd.unique(np.append(used, np.unique(rows.kept(clusters.of_row)).astype(np.intp)))
+            number = np.zeros(len(clusters.names))
+            number[used] = np.arange(len(used))
+            structure = structure._replace(moving_cluster=number[structure.moving_cluster.astype(np.intp)])
+        cluster_names = clusters.names[used]
     weights = weights.take(order, axis=1)
     return Panel(
         spec=spec,
@@ -100,6 +115,7 @@ def build_panel(
         times_read=rows.periods.times,
         history=None if changes is None else changes.dose[:, units].take(order, axis=1),
         marked=None if marked is None else marked[units][order],
+        structure=structure,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from didnb.arrays import Index, Label, Mask, Matrix, Vector
 from didnb.data.sample_flow import Step
+from didnb.data.structure import PLAIN, Structure
 from didnb.data.tally import Tally
 from didnb.notes import Note
 from didnb.spec import Spec
@@ -34,6 +35,7 @@ class CohortSummary(ABC):
     cohort_labels: tuple[Label, ...]
     notes: tuple[Note, ...]
     flow: tuple[Step, ...]
+    structure: Structure = PLAIN
 
     @property
     @abstractmethod
@@ -87,6 +89,11 @@ class CohortSummary(ABC):
     @abstractmethod
     def centred(self) -> Self:
         """The sample less its `offset`, which no estimate depends on."""
+
+    @property
+    def changing_covariates(self) -> list[str]:
+        """Those that vary over time, and so could be changed by the treatment. The period itself cannot."""
+        return [name for name in self.varying_covariates if name.casefold() != self.spec.time.casefold()]
 
     @property
     def effective_by_cohort(self) -> Vector:

@@ -17,7 +17,8 @@ from didnb.data.evaluation import arithmetic
 from didnb.data.frames import labelled
 from didnb.errors import DidError
 from didnb.notes import show, some
-from didnb.spec.formula import Factor, Formula, position
+from didnb.spec.formula import Factor, Formula
+from didnb.spec.syntax import position
 
 
 class Variable(NamedTuple):

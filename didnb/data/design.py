@@ -23,4 +23,5 @@ class Design(NamedTuple):
         before = (panel.event_time[adopts] < -panel.spec.anticipation).sum(axis=1)
         has_doses = isinstance(panel, Panel) and panel.history is not None
         is_two_by_two = np.array_equal(panel.treated, [[False, True], [False, False]]) and not has_doses
+        is_two_by_two = is_two_by_two and panel.structure.intensity is None
         return cls(panel.flow[0].rows, int(adopts.sum()), is_two_by_two, bool((before > 1).any()), has_doses)

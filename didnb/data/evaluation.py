@@ -18,7 +18,7 @@ from didnb.data.frames import find_column, has_column, value_labels
 from didnb.errors import SUGGESTION, DidError, suggestion
 from didnb.notes import Note, counted, show, some
 from didnb.spec.expression import Expression, as_expression, is_condition, is_text, members, needed, parse_expression
-from didnb.spec.formula import position
+from didnb.spec.syntax import position
 
 FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
     "I": lambda x: x,
@@ -89,6 +89,11 @@ class Evaluation:
 
     def values(self) -> Vector:
         return self._number(self.expression.tree)
+
+    def with_blanks(self) -> Vector:
+        """NaN only where an input is blank. What is undefined otherwise is infinite, so that it can be refused."""
+        values = self.values()
+        return np.where(self.blank(), np.nan, np.where(np.isnan(values), np.inf, values))
 
     def holds(self) -> Mask:
         return self._truth(self.expression.tree)

@@ -10,6 +10,7 @@ from didnb.arrays import Array, Index, Label, Mask, Matrix, Sparse, Vector
 from didnb.data.cohort_summary import CohortSummary, Means
 from didnb.data.covariates import Variable, coded_factor, design, not_finite, worked_out
 from didnb.data.sample_flow import Step
+from didnb.data.structure import PLAIN, Structure, crossed
 from didnb.data.tally import Tally
 from didnb.errors import DidError
 from didnb.notes import Note
@@ -47,6 +48,7 @@ class Panel(CohortSummary):
     history: Matrix | None = None
     marked: Mask | None = None  # the units for which a method's own condition holds
     categories: tuple[Vector | None, ...] | None = None  # in a part of a Dask frame: each factor's values in the whole
+    structure: Structure = PLAIN
 
     @property
     def n_units(self) -> int:
@@ -132,6 +134,7 @@ class Panel(CohortSummary):
             seen=None if self.seen is None else self.seen.take(units, axis=1),
             period_of=None if self.period_of is None else self.period_of[units],
             history=None if self.history is None else self.history.take(units, axis=1),
+            structure=self.structure.mapped(lambda values: values.take(units, axis=1)),
         )
 
     def centred(self) -> "Panel":
@@ -202,7 +205,21 @@ class Panel(CohortSummary):
             return self.long(self.dose)
         unit, period = self.long_index()
         treated = self.treated[self.cohort_of[unit], period]
-        return np.asarray(treated if self.marked is None else treated & self.marked[unit], dtype=float)
+        return np.asarray((treated if self.marked is None else treated & self.marked[unit]) * self.intensity[unit])
+
+    @property
+    def intensity(self) -> Vector:
+        """What each unit's treatment is multiplied by: the spec's `dose`, or 1."""
+        return np.ones(self.n_units) if self.structure.intensity is None else self.structure.intensity[0]
+
+    @cached_property
+    def stratum_of(self) -> Index:
+        """Each unit's combination of the strata, where those are fixed within units."""
+        return crossed([one.values[0] for one in self.structure.strata] or [np.zeros(self.n_units)])[0]
+
+    def cluster_of_rows(self) -> Index:
+        moving = self.structure.moving_cluster
+        return self.long(self.cluster_index if moving is None else moving.astype(np.intp))
 
     def long_index(self) -> tuple[Index, Index]:
         """The unit and the period of each row, in the order of `long`."""
@@ -218,6 +235,13 @@ class Panel(CohortSummary):
     @property
     def varying_covariates(self) -> list[str]:
         return [variable.name for variable in self.variables if len(variable.values) > 1]
+
+    @property
+    def changing_covariates(self) -> list[str]:
+        """A column that is the same for all units in each period is only another name for the period."""
+        seen, varying = self.seen_in(slice(None)), [one for one in self.variables if len(one.values) > 1]
+        firsts = np.arange(len(seen)), seen.argmax(axis=1)
+        return [one.name for one in varying if (one.values != one.values[firsts][:, None]).any(where=seen)]
 
     def covariates(
         self, by_row: bool, sparse: bool = False, all_levels: bool = False

@@ -38,4 +38,6 @@ def with_paths_of(panel: Panel, source: Index) -> tuple[Panel, Index]:
         dates=None if panel.dates is None else panel.dates[giver],
         history=None if panel.history is None else panel.history[:, giver],
     )
+    if panel.structure.intensity is not None:
+        dealt = replace(dealt, structure=dealt.structure._replace(intensity=panel.structure.intensity[:, giver]))
     return dealt, order

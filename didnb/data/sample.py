@@ -7,7 +7,9 @@ import numpy as np
 
 from didnb.arrays import Mask, Vector
 from didnb.data.adoption import Adoption
+from didnb.data.covariates import Variable
 from didnb.data.sample_flow import SampleFlow
+from didnb.data.structure import crossed, stratum_names
 from didnb.notes import Note, counted, show, some
 from didnb.spec import timing_field
 
@@ -22,7 +24,8 @@ class Rules:
     `clean` is for methods that compare with untreated units only. They lose units treated from the start,
     and periods in which everyone is treated. Two-way fixed effects keeps both. With `dated`, it still loses
     units that enter the sample already treated, whose event time is unknown. `no_singles` drops cohorts of one.
-    `one_date` keeps only the comparison units that adopt last or never.
+    `one_date` keeps only the comparison units that adopt last or never. With `strata`, which have a value for each
+    unit, those in which no unit can be compared are dropped.
     """
 
     rows: SampleFlow
@@ -31,6 +34,7 @@ class Rules:
     dated: bool
     no_singles: bool = False
     one_date: bool = False
+    strata: tuple[Variable, ...] = ()
 
     def __post_init__(self) -> None:
         self.time: Vector = self.adoption.time.copy()
@@ -45,7 +49,7 @@ class Rules:
         rules = [self.mark_late, self.drop_early, self.drop_never, self.cut_end] if self.clean else [self.mark_late]
         rules += [self.drop_undated] * self.dated
         rules[-1:-1] = [self.drop_singles] * self.no_singles  # before the last cohort is made the comparison
-        rules += [self.drop_other_dates] * self.one_date
+        rules += [self.drop_other_dates] * self.one_date + [self.drop_lone_strata] * bool(self.strata)
         while True:
             self.units, self.periods = self.rows.present()
             self.times = self.rows.periods.times[self.periods]
@@ -86,6 +90,8 @@ class Rules:
         if not np.isfinite(self.time[self.units]).any():
             first, last = map(self.label, self.times[[0, -1]])
             column = getattr(self.rows.spec, self.timing)
+            if self.timing == "dose":
+                raise self.rows.refusal(f"`{column}` is zero for every {self.rows.noun} in the sample.", self.timing)
             if self.timing == "treated_group":
                 raise self.rows.refusal(f"No {self.rows.noun} in the sample is in the group `{column}`.", self.timing)
             dated = np.unique(self.own_dates[self.units & ~self.never]).tolist()
@@ -142,6 +148,24 @@ class Rules:
             )
             self.rows.drop_units(earlier, self.timing, because, "Without units that adopt after the sample")
         return bool(earlier.any())
+
+    def drop_lone_strata(self) -> bool:
+        stratum, count = crossed([np.maximum(one.values, 0) for one in self.strata])
+        earliest, latest = np.full(count, np.inf), np.full(count, -np.inf)
+        np.minimum.at(earliest, stratum[self.units], self.time[self.units])
+        np.maximum.at(latest, stratum[self.units], self.time[self.units])
+        is_lone = np.isfinite(latest) & ((earliest == latest) | (self.rows.spec.comparison == "never"))
+        if (lone := self.units & is_lone[stratum]).any():
+            names = some(stratum_names(self.strata, [one.values[lone] for one in self.strata]))
+            if (lone == self.units & np.isfinite(self.time)).all():
+                raise self.rows.refusal(
+                    f"No treated {self.rows.noun} has a comparison {self.rows.noun} in its stratum ({names}). Use "
+                    "coarser `strata`, within which the treatment differs.",
+                    "strata",
+                )
+            because = f"whose stratum has no comparison {self.rows.noun} ({names}). The estimates are for the others."
+            self.rows.drop_units(lone, "strata", because, "Without strata that have no comparison")
+        return bool(lone.any())
 
     def drop_never(self) -> bool:
         never = self.units & self.never

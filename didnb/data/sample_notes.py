@@ -22,7 +22,7 @@ _quiet = ContextVar("quiet", default=False)
 
 def varying_inputs(panel: CohortSummary, used: str) -> Iterator[Note]:
     """Covariates or weights that change over time; `used` says which of their values the method takes."""
-    if names := panel.varying_covariates:
+    if names := panel.changing_covariates:
         verb = "varies" if len(names) == 1 else "vary"
         yield Note(
             f"{quoted(names)} {verb} over time within units. {used} A covariate that the treatment itself changes "

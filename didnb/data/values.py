@@ -3,6 +3,8 @@
 Every check that can drop rows is made whether or not it finds any, since the parts of a Dask frame must keep in step.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from didnb.data.frames import find_column, has_column, labelled, value_labels
 from didnb.data.rows import Rows
 from didnb.errors import DidError
 from didnb.notes import show
+from didnb.spec import for_small_samples
 from didnb.spec.expression import as_term, as_text
 from didnb.spec.formula import parse
 
@@ -32,22 +35,38 @@ def require_distinct_columns(rows: Rows) -> None:
                 raise DidError(f"`{name}` is given as both `{first}` and `{field}`. Each needs its own column.", field)
 
 
-def read_clusters(rows: Rows) -> tuple[Index, pd.Index] | None:
-    """Each unit's cluster, and the clusters' names."""
+class Clusters(NamedTuple):
+    of_unit: Index  # where units move, one of each unit's
+    names: pd.Index
+    of_row: Vector | None = None  # a whole column, if some units move
+
+
+def read_clusters(rows: Rows, may_move: bool = False) -> Clusters | None:
     if rows.spec.cluster is None:
         return None
     codes, names = coded(column := rows.column("cluster"), "cluster")
     rows.drop_blank(rows.kept(codes) < 0, "cluster")
     cluster, changing = rows.by_unit.constant(rows.kept(codes))
     if len(changing):
-        raise DidError(
-            f"`{rows.spec.cluster}` changes within `{rows.spec.unit}` for {rows.listed(changing)}. Each unit must "
-            "stay in one cluster: use, for example, the one it starts in.",
-            "cluster",
-        )
+        moves = f"`{rows.spec.cluster}` changes within `{rows.spec.unit}` for {rows.listed(changing)}."
+        if not may_move:
+            remedy = "Each unit must stay in one cluster: use, for example, the one it starts in. Or use a regression."
+            raise DidError(f"{moves} {remedy}", "cluster")
+        if for_small_samples(rows.spec):
+            raise DidError(
+                f'{moves} `inference="{rows.spec.inference}"` works on whole paths, so it needs each unit in one '
+                'cluster. Use the one that it starts in, or set `inference="analytic"`.',
+                "inference",
+            )
+        rows.note(f"{moves} Each row counts in its own cluster.", "cluster", changing)
     rows.note_look_alikes(names, "cluster")
     order = sorting(names)
-    return np.argsort(order)[cluster], labelled(names[order], value_labels(rows.frame, column))
+    rank, names = np.argsort(order), labelled(names[order], value_labels(rows.frame, column))
+    if not len(changing):
+        return Clusters(rank[cluster], names)
+    lowest = np.full(len(cluster), len(rank) - 1)  # which does not depend on the rows' order
+    np.minimum.at(lowest, rows.unit, rank[rows.kept(codes)])
+    return Clusters(lowest, names, rank[codes].astype(float))
 
 
 def read_outcome(rows: Rows) -> Vector:
@@ -126,7 +145,11 @@ def read_variables(rows: Rows) -> list[Variable]:
         return []
     formula, variables = parse(rows.spec.covariates), []
     for number, name in enumerate(formula.columns):
-        column = find_column(rows.frame, name, "covariates")
-        variables.append(read_variable(column, formula, number)._replace(labels=value_labels(rows.frame, column)))
+        find = column_or_expression if name in formula.conditions else find_column
+        if isinstance(column := find(rows.frame, name, "covariates"), Evaluation):
+            variables.append(Variable(name, column.with_blanks()))
+            rows.notes += column.notes
+        else:
+            variables.append(read_variable(column, formula, number)._replace(labels=value_labels(rows.frame, column)))
         rows.drop_blank(np.isnan(rows.kept(variables[-1].values)), "covariates", name)
     return variables

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Index, Matrix, Vector
+from didnb.arrays import Index, Matrix, Vector, dummies
 from didnb.data.panel import Panel
 from didnb.inference.estimates import Estimates
-from didnb.inference.regression import dummies
 from didnb.notes import Note
 from didnb.results.event_study import EventEffects, EventStudy
 from didnb.results.inference_wording import noise_notes

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, runs
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies, runs
 from didnb.data.panel import Panel
-from didnb.inference.regression import dummies, summed
+from didnb.inference.regression import summed
 
 MANY = 100  # parties in a cohort; beyond this, those with under 1/MANY of its weight keep their analytic variance
 STAND_INS = 30  # of those, in each cohort, from which their part of a joint test's weighting is worked out

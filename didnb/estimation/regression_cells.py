@@ -33,6 +33,7 @@ class Cells(NamedTuple):
     estimates: Estimates
     trend: Vector
     usable: Mask | None = None  # as in `Scope`
+    is_base: Mask | None = None  # if the references are not each cohort's last untreated period
 
 
 def pooled_study(
@@ -49,8 +50,12 @@ def pooled_study(
     notes, event_time = list(notes), panel.event_time[cells.cohort, cells.period]
     known = ~np.isnan(cells.estimates.value)
     if not (known & (event_time >= 0)).any():
-        absorbs = "the fixed effects and covariates" if panel.variables else "the unit and period effects"
+        absorbs = "the fixed effects" if panel.structure.adds_effects else "the unit and period effects"
+        absorbs = "the fixed effects and covariates" if panel.variables else absorbs
         causes = [note.text for note in notes if note.changes_sample]
+        causes += [
+            "`unit_trends` needs two periods before adoption, both of them references."
+        ] * panel.structure.unit_trends
         field = "covariates" if panel.variables else None
         raise DidError(" ".join([f"No effect is identified: {absorbs} absorb them all.", *causes]), field)
     wanted = window.select(panel, cells.cohort, cells.period, known)
@@ -62,7 +67,7 @@ def pooled_study(
     times, row, counts = np.unique(event_time[used], return_inverse=True, return_counts=True)
     rows = chosen.by_size(row, cells.size[used])
     overall = chosen.fixed(_shares(panel, cells.cohort[used], event_time[used], cells.size[used], average)[None, :])
-    is_base = panel.last_unaffected[cells.cohort, cells.period][used]
+    is_base = (panel.last_unaffected[cells.cohort, cells.period] if cells.is_base is None else cells.is_base)[used]
     is_reference = (np.bincount(row, ~is_base) == 0) & (rebased is None)
     scope = Scope(panel, cells.cohort, cells.period, overall.weights.toarray()[0], cells.usable)
     keys = pd.DataFrame(cell_keys(panel, cells.cohort, cells.period))

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, runs
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies, runs
 from didnb.data import limits
 from didnb.data.panel import Panel
+from didnb.data.structure import crossed
 from didnb.errors import DidError
+from didnb.estimation.absorbed import Absorbed, Effect
 from didnb.estimation.parties import MANY, Parties
 from didnb.inference.borrowed import Source, borrowed_noise, for_joint_tests
 from didnb.inference.multipliers import Multipliers
@@ -23,7 +25,8 @@ from didnb.inference.noise import Noise, require_room, require_room_for_draws
 from didnb.inference.past import FLOOR, common_past, past_noise, unusual_ratio
 from didnb.inference.paths import centred
 from didnb.inference.pool import SHAPE_PRIOR, Pool
-from didnb.inference.regression import dummies, row_blocks
+from didnb.inference.regression import row_blocks
+from didnb.inference.within import Groups
 from didnb.spec import Spec, for_small_samples
 
 SEVERAL = 4  # unusually noisy treated clusters, from which the pre-trend test has a wild version
@@ -81,6 +84,9 @@ def small_sample_noise(parties: Parties, estimator: Linear, analytic: Noise) -> 
     panel, spec = parties.panel, parties.panel.spec
     require_room_for_draws(5 * analytic.size, spec.draws)  # up to four sets are kept, and one is made
     outcome = panel.long(panel.outcome) - estimator.explained
+    if panel.structure.adds_effects:
+        outcome, spent = _without_further_effects(parties, outcome, estimator.differenced)
+        estimator = estimator._replace(spent=estimator.spent + spent)
     residual = _residuals(parties, outcome, estimator.differenced)
     means = parties.means(residual)
     if (pools := _pools(parties, means, estimator.spent)) is None:
@@ -106,6 +112,19 @@ def small_sample_noise(parties: Parties, estimator: Linear, analytic: Noise) -> 
     if noisier is not None and in_small_cohort.sum() >= SEVERAL:
         noise = replace(noise, wild_draws=_wild_draws(parties, by_place, paths, means, rest, analytic))
     return replace(noise, by_past=borrowed_noise(_sources(parties, by_place, by_past), *shared), noisier=noisier)
+
+
+def _without_further_effects(parties: Parties, outcome: Vector, differenced: bool) -> tuple[Vector, float]:
+    """Strata, trends and chosen effects are not noise. Also the degrees of freedom that they take in each period."""
+    panel, (unit, period) = parties.panel, parties.panel.long_index()
+    cell = Effect(*crossed([panel.cohort_of[unit], period]))
+    absorbed, steps = Absorbed.of(panel, differenced, also=[cell]), parties.shape[1]
+    residual = absorbed.regression(absorbed.columns, np.ones(len(outcome))).fit(outcome)[1]
+    # An effect that is fixed within units takes only their levels, and one for each period is in the cohorts' means.
+    units = Groups(unit, panel.n_units)
+    shocks = [one for one in absorbed.effects if one is not cell and not (differenced and units.lie_within(one.code))]
+    spent = sum(max(parties.spent_by(dummies(one.code, one.levels)) / steps - 1, 0) for one in shocks)
+    return residual + (np.bincount(cell.code, outcome) / np.bincount(cell.code))[cell.code], spent
 
 
 def _pools(parties: Parties, means: Matrix, spent: float, past: Vector | None = None) -> Pools | None:

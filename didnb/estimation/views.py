@@ -32,12 +32,19 @@ def weights_by_propensity(context: Context) -> bool:
     return has_score and context.estimator.assumes == "parallel trends"
 
 
-def twfe_view(title: str, finding: Callable[[Any], Finding], takes_doses: bool) -> View:
-    """A check of TWFE. With another estimator of the same effect it can be opened, but is no check of that."""
+def twfe_view(title: str, finding: Callable[[Any], Finding], is_general: bool) -> View:
+    """A check of TWFE. With another estimator of the same effect it can be opened, but is no check of that.
+
+    Unless it `is_general`, it is only for a treatment that stays on, and for unit and period effects alone.
+    """
 
     def applies(context: Context) -> bool:
         comparable = context.estimator.is_twfe or context.estimator.assumes == "parallel trends"
-        return comparable and (takes_doses if context.design.has_doses else has_cohorts(context))
+        spec = context.spec
+        has_other_effects = spec.strata or spec.unit_trends or spec.fixed_effects
+        if spec.dose or (spec.options or {}).get("family") == "poisson" or (has_other_effects and not is_general):
+            return False
+        return comparable and (is_general if context.design.has_doses else has_cohorts(context))
 
     return View(
         title,

@@ -30,6 +30,7 @@ class Weighting:
     covariate_trends: bool = False  # a slope on each covariate in each period
     groups: tuple[Index, ...] = ()  # period effects for each group of units
     scale: Callable[[], Vector] | None = None  # all of those in proportion to this, one number for each row
+    only_refits: str = ""  # why the wild bootstrap and the permutation test cannot take this estimate
 
 
 def exposure(panel: Panel, weight: Vector) -> Vector:

@@ -29,6 +29,7 @@ SCALES = {
     "Square root": ("sqrt(", ")"),
     "Times 100": ("100 * ", ""),
     "Times 1,000": ("1000 * ", ""),
+    "Times 10,000": ("10000 * ", ""),
     "Times 100,000": ("100000 * ", ""),
 }
 
@@ -149,13 +150,72 @@ class Covariates(ExpressionControl):
 
 
 class TreatedGroup(ExpressionControl):
+    typed_as = "As a condition"
+
     def __init__(self, label: str) -> None:
         self.group = dropdown(label)
-        super().__init__("As a condition", self.group)
+        super().__init__(self.typed_as, self.group)
         self.suspend_observers.observe(lambda: setattr(self, "value", self.group.value), self.group)
 
     def draw(self) -> None:
         offer(self.group, [(CHOOSE, ""), *self.columns.marks], self.value)
+
+
+class Dose(TreatedGroup):
+    typed_as = "As an expression"
+
+    def draw(self) -> None:
+        offer(self.group, [("None", ""), *((name, name) for name in self.columns.doses)], self.value)
+
+
+class Strata(ExpressionControl):
+    """`value` has the columns' names as terms, joined by +."""
+
+    def __init__(self, label: str) -> None:
+        self.add, self.chips = dropdown(label), Chips(self._removed)
+        super().__init__("As a formula", *self.menus())
+        self.suspend_observers.observe(self._added, self.add)
+
+    def menus(self) -> list[widgets.Widget]:
+        return [self.add, self.chips]
+
+    def show_text(self, shown: bool = True) -> None:
+        """The menu can say everything."""
+        for part in (self.text, self._toggle):
+            visible(part, False)
+
+    def _added(self) -> None:
+        if self.add.value is not None:
+            self.value = " + ".join([*split(self.value, "+"), as_term(self.add.value)])
+
+    def _removed(self, _: str, at: int) -> None:
+        self.value = " + ".join(term for number, term in enumerate(split(self.value, "+")) if number != at)
+
+    def draw(self) -> None:
+        self.chips.items = [(self.by_term.get(term, term), None) for term in split(self.value, "+")]
+        offered = list(self.columns.frame.columns) if self.everything else self.columns.plausible("cluster")
+        set_options(self.add, named(offered, "Add a column…"), None)
+
+
+class FixedEffects(Strata):
+    show_text = ExpressionControl.show_text
+
+    def menus(self) -> list[widgets.Widget]:
+        self.cross = dropdown("Cross the last one with")
+        return [pairs(self.add, self.cross), self.chips]
+
+    def __init__(self, label: str) -> None:
+        super().__init__(label)
+        self.suspend_observers.observe(self._crossed, self.cross)
+
+    def _crossed(self) -> None:
+        if self.cross.value is not None:
+            self.value += f":{as_term(self.cross.value)}"
+
+    def draw(self) -> None:
+        super().draw()
+        set_options(self.cross, [(CHOOSE, None), *self.add.options[1:]], None)
+        self.cross.disabled = not self.value
 
 
 class WindowEnds(light.Box):

@@ -31,7 +31,16 @@ from didnb.forms.controls import (
     tick_box,
     visible,
 )
-from didnb.forms.expression_controls import Covariates, ExpressionControl, Outcome, TreatedGroup, WindowEnds
+from didnb.forms.expression_controls import (
+    Covariates,
+    Dose,
+    ExpressionControl,
+    FixedEffects,
+    Outcome,
+    Strata,
+    TreatedGroup,
+    WindowEnds,
+)
 from didnb.forms.filters import Where
 from didnb.forms.method import MethodAdvice, MethodOptions, estimators
 from didnb.notes import Note
@@ -41,16 +50,24 @@ from didnb.spec.code import COLUMNS, chosen_fields, columns_used
 
 WHEN = ("cohort", "treatment", "start", "treated_group")
 ROLES = (*WHEN, "time", "unit", "outcome")
-DESIGN = (*ROLES, "method", "options", "where")
+DESIGN = (*ROLES, "method", "dose", "options", "where")
 MORE_DESIGN = ("weights", "cluster", "never", "date_marks")
-ASSUMPTIONS = ("comparison", "covariates", "anticipation", "estimator")
+ASSUMPTIONS = ("comparison", "covariates", "strata", "fixed_effects", "unit_trends", "anticipation", "estimator")
 ADVANCED = ("base_period", "unbalanced", "link", "trim", "level", "inference", "draws", "multiplier", "seed")
 AVERAGING = ("window", "average")
-SAID_APART = ("comparison", "inference")  # their reasons are in `preselections`, since the fields may be folded away
+SAID_APART = (
+    "comparison",
+    "inference",
+    "unbalanced",
+)  # their reasons are in `preselections`, since the fields may be folded away
+NEED_ROWS = ("covariates", "strata", "fixed_effects")  # whose blanks can leave gaps in a panel
 COMPOSED = {
     "outcome": Outcome,
     "treated_group": TreatedGroup,
+    "dose": Dose,
     "where": Where,
+    "strata": Strata,
+    "fixed_effects": FixedEffects,
     "covariates": Covariates,
     "window": WindowEnds,
 }
@@ -107,7 +124,7 @@ class SpecFieldSet:
         """Take new data. `guess`, `restore` or `fill` must follow."""
         self._frame, self.columns, self._advised_on = frame, Columns(frame), None
         self._preselected, self._recommended = {}, None
-        self.fields["options"].control.offer(self.columns.marks)
+        self.fields["options"].control.offer(self.columns.marks, self.columns.numeric)
         for prompt in self.questions.children:
             prompt.ask("", {})
         return self.columns
@@ -158,7 +175,7 @@ class SpecFieldSet:
 
         A method is taken unasked only where the usual one cannot run, so that the estimate never changes by surprise.
         """
-        design = [getattr(spec, name) for name in (*DESIGN, *MORE_DESIGN, "anticipation", "unbalanced")]
+        design = [getattr(spec, name) for name in (*DESIGN, *MORE_DESIGN, "anticipation", "unbalanced", *NEED_ROWS)]
         if self.columns is None or design == self._advised_on:
             return
         if not all(has_column(self._frame, name) for name in columns_used(spec, self._frame.columns)):
@@ -195,7 +212,8 @@ class SpecFieldSet:
         """Put a value in every control."""
         self._offer_columns(values)
         with self._suspend_observers:
-            self.timing.control.value = next((name for name in TIMING if values[name]), self.timing.control.value)
+            way = self.timing.control.value if values["start"] is None else "treated_group"
+            self.timing.control.value = next((name for name in TIMING if values[name]), way)
             for name, value in values.items():
                 if name in (*COMPOSED, *NUMBERS):
                     self._written[name] = as_typed(name, value), value
@@ -305,6 +323,8 @@ def _control(name: str) -> widgets.ValueWidget:
         return COMPOSED[name](about.label)
     if name in (*PICKED, "start"):
         return dropdown(about.label, named([]))
+    if isinstance(DEFAULTS[name], bool):
+        return tick_box(about.label)
     if about.choices:
         return _menu(about)
     if about.limits and name != "seed":  # a seed can be larger than a browser's integers

@@ -33,6 +33,7 @@ class MethodOptions(light.VBox):
         self._about, self._suspend_observers = method_options(), SuspendObservers()
         self._asked: dict[str, Option] = {}
         self._marks: Sequence[tuple[str, str]] = ()
+        self._numeric: Sequence[str] = ()
         self.controls = {name: _control(option) for name, option in self._about.items()}
         self.chips = Chips(lambda _, at: self._set(self._others()[at], None))
         columns = [control for name, control in self.controls.items() if self._about[name].is_grouping]
@@ -56,9 +57,9 @@ class MethodOptions(light.VBox):
             self._asked = asked
             self._redraw()
 
-    def offer(self, marks: Sequence[tuple[str, str]]) -> None:
-        """New data, with these ways to mark some of its units."""
-        self._marks = marks
+    def offer(self, marks: Sequence[tuple[str, str]], numeric: Sequence[str]) -> None:
+        """New data, with these ways to mark some of its units, and these columns of numbers."""
+        self._marks, self._numeric = marks, numeric
         self._redraw()
 
     def require_answers(self) -> None:
@@ -76,6 +77,7 @@ class MethodOptions(light.VBox):
                     control.value = bool(given.get(name))
                 else:
                     listed = [(CHOOSE, ""), *self._marks] if option.is_grouping else _choices(option)
+                    listed += [("None", ""), *((column, column) for column in self._numeric)] * option.is_column
                     offer(control, listed, given.get(name, ""))
         visible(self.assumptions, any(not option.is_grouping for option in self._asked.values()))
         self.chips.items = [(f"{name}={literal(given[name])}", None) for name in self._others()]

@@ -114,14 +114,18 @@ class Noise:
     bootstrap: Matrix | None = None  # quantities × draws
 
     @classmethod
-    def of(cls, covariance: Matrix, floor: float = 0.0) -> "Noise":
+    def of(cls, covariance: Matrix, floor: float | Vector = 0.0) -> "Noise":
         return cls(len(covariance), (Part(np.arange(len(covariance)), covariance, squared=True),), floor)
 
     @classmethod
-    def sandwich(cls, bread: Matrix, meat: Matrix, floor: float) -> "Noise":
-        """B'MB, with exact zeros for a quantity whose terms cancel but for rounding."""
-        covariance = bread.T @ meat @ bread
-        varies = np.diag(covariance) > CANCELLED * (np.diag(meat) @ bread**2)
+    def sandwich(cls, bread: Matrix, meat: Matrix, floor: float | Vector) -> "Noise":
+        """B'MB."""
+        return cls.cancelled(bread.T @ meat @ bread, np.diag(meat) @ bread**2, floor)
+
+    @classmethod
+    def cancelled(cls, covariance: Matrix, gross: Vector, floor: float | Vector) -> "Noise":
+        """With exact zeros for a quantity whose terms, of the size `gross`, cancel but for rounding."""
+        varies = np.diag(covariance) > CANCELLED * gross
         return cls.of(covariance * np.outer(varies, varies), floor)
 
     @classmethod

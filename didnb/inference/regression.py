@@ -7,18 +7,12 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies
 from didnb.inference.linear import independent
 from didnb.inference.noise import SLAB
+from didnb.inference.within import Groups, Within
 
 UNIDENTIFIED = 1e-5  # the `slack` of a coefficient, times the length of its column, from which it has no estimate
-
-
-def dummies(codes: Index, size: int, values: Vector | None = None) -> Sparse:
-    """Rows × size: each row has 1, or its value, in the column of its code. A negative code has none."""
-    has = codes >= 0
-    data = np.ones(len(codes)) if values is None else values
-    return csr_array((data[has], codes[has], np.append(0, np.cumsum(has))), shape=(len(codes), size))
 
 
 def scaled(matrix: Sparse, by_row: Vector) -> Sparse:
@@ -59,33 +53,34 @@ def wide_step(scores: Sparse) -> int:
 
 
 class Regression:
-    """Later columns that earlier ones explain get a coefficient of zero. `group` is None to absorb nothing."""
+    """Later columns that earlier ones explain get a coefficient of zero. `groups` is None to absorb nothing.
 
-    def __init__(self, design: Sparse, weight: Vector, group: Index | None, n_groups: int) -> None:
-        self.design, self.weight, self.group, self.n_groups = design, weight, group, n_groups
-        if group is not None:
-            self.group_weight = np.maximum(np.bincount(group, weight, n_groups), 1e-300)
-            self.group_sums = summed(design, group, n_groups, weight)
+    X̃ is the design without what the groups' effects explain. That part has the Gram matrix `absorbed`'`absorbed`.
+    """
+
+    leading = 0  # columns that a subclass solves in another way
+
+    def __init__(self, design: Sparse, weight: Vector, groups: Groups | None) -> None:
+        self.design, self.weight = design, weight
+        self.effects = None if groups is None else Within(groups, weight)
+        self.absorbed = None if self.effects is None else self.effects.basis(weight).T.tocsr() @ design  # Q'WX
         self._factorise()
 
     def _factorise(self) -> None:
         raw = gram(scaled(self.design, np.sqrt(self.weight)))
-        self.gram, self.size = raw if self.group is None else raw - gram(self._absorbed()), np.diag(raw).copy()
+        self.gram, self.size = raw if self.absorbed is None else raw - gram(self.absorbed), np.diag(raw).copy()
         self.kept, self.factor = independent(self.gram, self.size)
+        self.rank = len(self.kept)
 
-    def _absorbed(self) -> Sparse:
-        """Groups × columns. Its Gram matrix is what the group effects take from the design's."""
-        return scaled(self.group_sums, self.group_weight**-0.5)
+    @property
+    def absorbed_rank(self) -> int:
+        return self.effects.rank if self.effects else 0
 
     def _times_gram(self, coefficients: Vector) -> Vector:
         return np.asarray(self.gram @ coefficients)
 
-    def group_means(self, values: Vector) -> Vector:
-        assert self.group is not None
-        return np.bincount(self.group, self.weight * values, self.n_groups) / self.group_weight
-
     def within(self, values: Vector) -> Vector:
-        return values if self.group is None else values - self.group_means(values)[self.group]
+        return values if self.effects is None else values - self.effects.fitted(values)
 
     def solve(self, right: Matrix) -> Matrix:
         """The inverse of the Gram matrix times `right`, with zeros for the columns left out."""
@@ -103,23 +98,27 @@ class Regression:
         return coefficients, residual
 
     def scores(self, residual: Vector, cluster: Index, n_clusters: int) -> Sparse:
-        """Clusters × columns. Each absorbed group must lie within one cluster."""
-        return summed(self.design, cluster, n_clusters, self.weight * residual)
+        """Clusters × columns: Σ w e x̃."""
+        scores = summed(self.design, cluster, n_clusters, self.weight * residual)
+        on_effects = self.effect_scores(residual, cluster, n_clusters)
+        return scores if on_effects is None else scores - on_effects @ self.absorbed
+
+    def effect_scores(self, residual: Vector, cluster: Index, n_clusters: int) -> Sparse | None:
+        """Clusters × the columns of Q: Σ w e q. It is zero, and None, if each group lies within one cluster."""
+        if self.effects is None or self.effects.groups.lie_within(cluster):
+            return None
+        return dummies(cluster, n_clusters).T.tocsr() @ self.effects.basis(self.weight * residual)
 
     def row_weights(self, on_moments: Vector) -> Vector:
         """W X̃ b: what each row's outcome counts for in the sum b'X̃'Wy of the moments."""
         return self.weight * self.within(self.design @ on_moments)
 
     def moments(self, outcomes: Sparse) -> Sparse:
-        """Columns × m: X̃'W y for m outcomes y, where X̃ is the design less its group means.
-
-        `solve` turns them into those outcomes' coefficients.
-        """
+        """Columns × m: X̃'W y for m outcomes y. `solve` turns them into those outcomes' coefficients."""
         moments = self.design.T @ scaled(outcomes, self.weight)
-        if self.group is None:
+        if self.effects is None:
             return moments
-        totals = summed(outcomes, self.group, self.n_groups, self.weight)
-        return moments - self.group_sums.T @ scaled(totals, 1 / self.group_weight)
+        return moments - self.absorbed.T @ (self.effects.basis(self.weight).T.tocsr() @ outcomes)
 
     @cached_property
     def slack(self) -> Vector:
@@ -135,5 +134,5 @@ class Regression:
     def dropped_exactly(self) -> bool:
         """Whether the columns left out are collinear in the data, which has twice the Gram matrix's digits."""
         change = self.slack.copy()
-        change[self.kept] = 0
+        change[self.kept] = change[: self.leading] = 0
         return bool(self.weight @ self.fit(self.design @ change)[1] ** 2 < 1e-18 * (change**2 @ self.size + 1e-300))

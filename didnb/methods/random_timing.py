@@ -15,7 +15,7 @@ from typing import Unpack
 import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array, hstack
 
-from didnb.arrays import Frame, Index, Matrix, Sparse, Vector
+from didnb.arrays import Frame, Index, Matrix, Sparse, Vector, dummies
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
@@ -34,7 +34,6 @@ from didnb.estimation.views import cell_columns, cell_views
 from didnb.estimation.weighting import Weighting
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise, Part, square_root
-from didnb.inference.regression import dummies
 from didnb.results.cell_weights import Averages
 from didnb.results.inference_wording import noise_notes
 from didnb.results.wording import Setting, comparison_group, sample_details

@@ -6,27 +6,30 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
-from didnb.arrays import Frame, Label, Vector
+from didnb.arrays import Frame, Label, Mask, Vector, dummies
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import unused
-from didnb.declaration import PANEL_FIELDS, Compared, Estimator, Method
+from didnb.declaration import REGRESSION_FIELDS, Compared, Estimator, Method
+from didnb.display.numbers import signed
 from didnb.estimation.fitted import Fitted, estimator
-from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, finite_sample, regression_notes
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, finite_sample
 from didnb.estimation.group_time import plain
 from didnb.estimation.group_time.by_cluster import cluster_influence, row_weights
 from didnb.estimation.group_time.cells import plan_cells
+from didnb.estimation.references import REFERENCE, checked_references, reference_cells
 from didnb.estimation.regression_cells import Cells, fitted_study, pooled_study
+from didnb.estimation.regression_sample import regression_notes
 from didnb.estimation.small_sample import borrowing
 from didnb.estimation.views import study_views
 from didnb.estimation.weighting import ByCluster, Weighting
 from didnb.estimation.window import WINDOW_OPTIONS, Window
 from didnb.inference.block_regression import BlockRegression
 from didnb.inference.estimates import Estimates
-from didnb.inference.noise import Noise
-from didnb.inference.regression import UNIDENTIFIED, dummies, row_blocks, wide_step
+from didnb.inference.noise import Noise, require_room
+from didnb.inference.regression import UNIDENTIFIED, row_blocks, wide_step
 from didnb.results.event_study import EventStudy
 from didnb.results.wording import Setting, base_period_words, comparison_group, regression_assumption, sample_details
 from didnb.spec import Spec, SpecFields, resolve
@@ -38,6 +41,7 @@ def sun_abraham(
     data: Frame,
     spec: Spec | None = None,
     *,
+    reference: float | Iterable[float] | None = None,
     min_event: float | None = None,
     max_event: float | None = None,
     balance: float | None = None,
@@ -47,27 +51,61 @@ def sun_abraham(
     """A fixed effects regression with a dummy for each cohort at each event time, averaged by cohort shares.
 
     Each cohort's last period before adoption is its reference. The never-treated are the comparison group, or
-    the last cohort if there are none.
+    the last cohort if there are none. `reference` names another event time, or two: unit trends need two, and take
+    the last two before adoption unless others are given.
 
     `min_event`, `max_event`, `balance` and `cohorts` choose the cells to average, as in `att_gt(...).aggregate`. The
     regression is the same.
     """
     spec = resolve(spec, changes)
-    window, panel = Window.of(spec, min_event, max_event, balance, cohorts), build_panel(data, spec)
+    window = Window.of(spec, min_event, max_event, balance, cohorts)
+    panel = build_panel(data, spec, honours=METHOD.honours)
     notes = regression_notes(panel, METHOD.unused(panel.spec))
     if panel.spec.comparison == "not_yet":
         notes += unused(
             panel.spec, ["comparison"], f"{METHOD.title} compares with the never-treated, or else the last cohort"
         )
-    if panel.is_balanced and plain.applies(panel) and not borrowing(panel.centred()):
+    is_base, base = _references(panel, checked_references(reference))
+    is_usual = reference is None and not panel.structure.adds_effects and panel.structure.moving_cluster is None
+    if is_usual and panel.is_balanced and plain.applies(panel) and not borrowing(panel.centred()):
         (cells, influence, on_rows), adjusted = _from_means(panel), False
     else:
         model = FixedEffects(panel)
-        (cells, influence, on_rows), regression = _interactions(model), model.regression()
+        cells, influence, on_rows = _by_cohort(model) if is_usual else _by_dummies(model, is_base)
+        regression = model.regression()
         notes, adjusted = [*notes, *model.notes(regression)], model.adjusts(regression)
-    base = base_period_words(panel.spec.replace(base_period="universal"))
     study = partial(pooled_study, panel, cells, window, notes, _setting(panel, adjusted), base, None)
     return fitted_study(study, panel, Weighting(on_rows), influence)
+
+
+def _references(panel: Panel, times: list[float] | None) -> tuple[Mask, str]:
+    """Cohorts × periods: which cells have no dummy. Also that, in words."""
+    if times is not None:
+        named = " and ".join(map(signed, times))
+        return reference_cells(panel, panel.event_time, times), f"Relative to event time {named}."
+    last = panel.last_unaffected
+    if not panel.structure.unit_trends:
+        return last, base_period_words(panel.spec.replace(base_period="universal"))
+    before_last = np.pad(last[:, 1:], ((0, 0), (0, 1)))
+    return last | before_last, "Relative to the line through the last two untreated periods."
+
+
+def _by_dummies(model: FixedEffects, is_base: Mask) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
+    """The regression as it is written, for any effects and references."""
+    panel = model.panel
+    cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
+    is_reference, term = is_base[cohort, period], np.full(panel.shape, -1)
+    term[cohort, period] = np.where(is_reference, -1, np.arange(len(cohort)))
+    estimates, regression, influence, on_rows, _ = model.fit(term, len(cohort))
+    # A cohort that has no estimate has no reference either.
+    has_estimates = np.isin(cohort, cohort[~np.isnan(estimates.value)])
+    estimates = estimates.derived(np.where(is_reference & has_estimates, 0.0, estimates.value), estimates.loading)
+    trend = regression.fit(model.trend)[0][-len(cohort) :]
+    return (
+        Cells(cohort, period, panel.means.weight[cohort, period], estimates, trend, None, is_reference),
+        influence,
+        on_rows,
+    )
 
 
 def _from_means(panel: Panel) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
@@ -95,7 +133,7 @@ def _from_means(panel: Panel) -> tuple[Cells, ByCluster, Callable[[Vector], Vect
     )
 
 
-def _interactions(model: FixedEffects) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
+def _by_cohort(model: FixedEffects) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
     """The δ of y = α_i + λ_t + Σ δ(g,t) 1{G = g, period t} + x'γ, with δ = 0 in each cohort's reference period.
 
     That is the regression with an effect λ(g,t) for every cohort in every period, which needs no matrix of cells ×
@@ -103,10 +141,10 @@ def _interactions(model: FixedEffects) -> tuple[Cells, ByCluster, Callable[[Vect
     """
     panel, spec, periods = model.panel, model.panel.spec, len(model.panel.times)
     cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
-    regression = BlockRegression(
-        model.cohort * periods + model.period, panel.shape, model.covariates, model.weight, model.group, model.n_groups
-    )
-    base, size = panel.last_unaffected.argmax(axis=1)[cohort], regression.cells
+    base, size = panel.last_unaffected.argmax(axis=1)[cohort], len(panel.cohorts) * periods
+    require_room(size * periods)
+    design = hstack([dummies(model.cohort * periods + model.period, size), model.covariates], format="csr")
+    regression = BlockRegression(design, model.weight, model.groups, size)
     own, compared = (
         dummies(start + period, size) - dummies(start + base, size) for start in (cohort * periods, size - periods)
     )
@@ -138,7 +176,7 @@ def _setting(panel: Panel, adjusted: bool) -> Setting:
     return Setting(
         "Sun and Abraham (2021)",
         (f"compared with {compared}", *sample_details(panel, adjusted=adjusted)),
-        regression_assumption(compared, adjusted),
+        regression_assumption(panel, compared, adjusted),
     )
 
 
@@ -149,10 +187,10 @@ METHOD = Method(
         "Sun and Abraham (2021). Estimating dynamic treatment effects in event studies with heterogeneous treatment "
         "effects. Journal of Econometrics 225(2).",
     ),
-    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window", "average"),
+    honours=(*REGRESSION_FIELDS, "comparison", "anticipation", "window", "average"),
     inference=REGRESSION_INFERENCE,
-    views=study_views("sun_abraham", WINDOW_OPTIONS),
-    estimator=Estimator("Sun and Abraham", "parallel trends", second_opinion=True),
+    views=study_views("sun_abraham", WINDOW_OPTIONS | {"reference": REFERENCE}),
+    estimator=Estimator("Sun and Abraham", "parallel trends", second_opinion=True, keeps_all_rows=True),
     compared=Compared(3, "Sun-Abraham", (call("sun_abraham"),), (call("sun_abraham"),)),
     place=12,
 )

@@ -130,6 +130,12 @@ class Columns(ColumnKinds):
             found += [(f"{name} is above 0", f"{as_term(name)} > 0")] * bool(self.coded[name].values.min() == 0)
         return found
 
+    @cached_property
+    def doses(self) -> list[str]:
+        """Columns of numbers that are fixed within units."""
+        unit = self.guess()["unit"] if self.coded else None
+        return [name for name in self.numeric if name != unit and (unit is None or self._constant(name, unit))]
+
     def timing(self, unit: str | None, time: str | None) -> tuple[str | None, str | None]:
         """The likeliest cohort column and the likeliest indicator of treatment."""
         if time not in self.coded or not (unit is None or unit in self.coded):

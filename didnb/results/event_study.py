@@ -143,7 +143,9 @@ class EventStudy(Aggregation):
 
     def _explain(self) -> list[str]:
         finding = effect_sentence(self._effects.averaged, self.spec, self.overall, self._effects.setting, self.notes)
-        story = " ".join(filter(None, [finding, in_percent(self.spec, self.overall), self._path()]))
+        story = " ".join(
+            filter(None, [finding, in_percent(self.spec, self.overall, self._effects.setting), self._path()])
+        )
         return [story, self._inference, self._pretest.explain()]
 
     def _path(self) -> str:

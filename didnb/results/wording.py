@@ -49,9 +49,10 @@ class Setting:
     onset: str = "adoption"  # what event time counts from
     assumes: str = "parallel trends"  # one of `ASSUMPTIONS`
     per_unit_of: str = ""  # the treatment, if it has levels or switches off, so that there is no "after adoption"
+    in_logs: bool = False  # the effect is on the logarithm of the outcome's mean
 
     def measured(self, spec: Spec) -> str:
-        return spec.outcome + ", in %" * self.in_percent
+        return spec.outcome + ", in %" * self.in_percent + ", in log points" * self.in_logs
 
     @property
     def subtitle(self) -> str:
@@ -72,6 +73,7 @@ def sample_details(
         details.append(
             f"adjusted for {spec.covariates if isinstance(spec.covariates, str) else ', '.join(spec.covariates)}"
         )
+    details += panel.structure.details()
     if spec.weights:
         details.append(f"weighted by {spec.weights}")
     if spec.cluster:
@@ -106,12 +108,14 @@ def parallel_trends(panel: CohortSummary, not_yet: bool) -> str:
     similar = " that have the same covariates" if panel.spec.covariates else ""
     return (
         f"if treated units would otherwise have moved in parallel with the {comparison_group(panel, not_yet)}{similar}"
+        + panel.structure.qualifier
     )
 
 
-def regression_assumption(compared: str, adjusted: bool) -> str:
+def regression_assumption(panel: CohortSummary, compared: str, adjusted: bool) -> str:
     linear = ", apart from a linear effect of the covariates" * adjusted
-    return f"if treated units would otherwise have moved in parallel with the {compared}{linear}"
+    qualified = f"{compared}{panel.structure.qualifier}{linear}"
+    return f"if treated units would otherwise have moved in parallel with the {qualified}"
 
 
 def att_gt_setting(panel: CohortSummary) -> Setting:
@@ -184,7 +188,7 @@ def effect_sentence(averaged: str, spec: Spec, effect: Estimate, setting: Settin
     def number(value: float) -> str:
         return format_of(effect)(value) + "%" * setting.in_percent
 
-    size = f"{number(abs(effect.estimate))} {'higher' if sign > 0 else 'lower'}"
+    size = f"{number(abs(effect.estimate))}{' log points' * setting.in_logs} {'higher' if sign > 0 else 'lower'}"
     when = f"for each unit more of `{setting.per_unit_of}`" if setting.per_unit_of else f"after {setting.onset}"
     opening = f"{averaged}, `{spec.outcome}` is {size} {when}"
     if effect.conf_low <= 0 <= effect.conf_high:
@@ -209,9 +213,10 @@ def detectable_effect(effect: Estimate, level: float) -> float:
     return float(half * (1 + special.ndtri(POWER) / special.ndtri((1 + level) / 2)))
 
 
-def in_percent(spec: Spec, effect: Estimate) -> str:
+def in_percent(spec: Spec, effect: Estimate, setting: Setting) -> str:
     """Only where the outcome is written as a logarithm: a column's name does not show that it is one."""
-    if not re.fullmatch(r"(log|ln)\([^()+]*\)", spec.outcome) or not 0.0005 <= abs(effect.estimate) < 5:
+    is_logged = setting.in_logs or re.fullmatch(r"(log|ln)\([^()+]*\)", spec.outcome)
+    if not is_logged or not 0.0005 <= abs(effect.estimate) < 5:
         return ""
     change = math.expm1(effect.estimate)
     return f"In levels, that is about {abs(change):.1%} {'higher' if change > 0 else 'lower'}."

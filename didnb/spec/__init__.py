@@ -1,10 +1,10 @@
 """What to estimate."""
 
+from didnb.spec.code import TIMING
 from didnb.spec.fields import (
     DEFAULTS,
     FIELDS,
     PROCEDURES,
-    TIMING,
     About,
     Spec,
     SpecFields,

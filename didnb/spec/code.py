@@ -4,18 +4,21 @@ import ast
 import dataclasses
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import chain, combinations, count
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from didnb.spec.expression import Expression, as_expression, as_term, has_text, is_condition, parse_expression
-from didnb.spec.formula import parse, position
+from didnb.spec.effects import effects_of, strata_of
+from didnb.spec.expression import Expression, as_expression, as_term, has_text, is_condition, needed, parse_expression
+from didnb.spec.formula import parse
+from didnb.spec.syntax import position
 
 if TYPE_CHECKING:
     from didnb.spec.fields import Spec
 
 COLUMNS = ("outcome", "unit", "time", "cohort", "treatment", "weights", "cluster")
+TIMING = ("cohort", "treatment", "treated_group")  # the three ways to say who is treated when
 SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.USub: "-", ast.UAdd: "+"}
 SYMBOLS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 NO_SMALL_SAMPLE = (
@@ -38,7 +41,11 @@ def chosen_fields(spec: "Spec") -> dict[str, Any]:
 def expression_in(spec: "Spec", field: str, columns: Iterable[str] = ()) -> Expression | None:
     """For a field that is a column or an expression: None if it is one of these `columns`, or could only name one."""
     text = getattr(spec, field)
-    is_column = text is None or text.strip().casefold() in (name.strip().casefold() for name in columns)
+    return None if text is None else _expression(text, field, columns)
+
+
+def _expression(text: str, field: str, columns: Iterable[str]) -> Expression | None:
+    is_column = text.strip().casefold() in (name.strip().casefold() for name in columns)
     return None if is_column else as_expression(text, field)
 
 
@@ -47,12 +54,16 @@ def outcome_expression(spec: "Spec", columns: Iterable[str] = ()) -> Expression 
 
 
 def group_condition(spec: "Spec") -> Expression:
-    """`treated_group` as a condition, also where it is the name of a 0/1 column."""
-    return expression_in(spec, "treated_group") or parse_expression(as_term(str(spec.treated_group)), "treated_group")
+    """`treated_group` as a condition, also where it is the name of a 0/1 column. Without it, having a dose."""
+    if spec.treated_group is None:
+        dose = spec.dose if expression_in(spec, "dose") else as_term(str(spec.dose))
+        return parse_expression(f"({dose}) < 0 or ({dose}) > 0", "dose")
+    return expression_in(spec, "treated_group") or parse_expression(as_term(spec.treated_group), "treated_group")
 
 
 def compares_text(spec: "Spec") -> bool:
     conditions = [parse_expression(spec.where, "where") if spec.where else None, expression_in(spec, "treated_group")]
+    conditions += [as_expression(text, "covariates") for text in parse(spec.covariates or ()).conditions]
     return any(has_text(condition) for condition in conditions if condition)
 
 
@@ -61,11 +72,31 @@ def columns_in(spec: "Spec", field: str, columns: Iterable[str] = ()) -> list[st
     return list(expression.columns if expression else filter(None, [getattr(spec, field)]))
 
 
-def columns_needed(spec: "Spec", columns: Iterable[str] = ()) -> list[str]:
+def columns_needed(spec: "Spec", columns: Iterable[str] = (), skipped: Collection[str] = ()) -> list[str]:
     """The columns that an estimate is made from. `columns` are the data's, if they are known."""
-    outcome, group = (columns_in(spec, field, columns) for field in ("outcome", "treated_group"))
-    named = filter(None, (getattr(spec, name) for name in COLUMNS[1:]))
-    return [*outcome, *named, *group, *parse(spec.covariates or ()).columns]
+    found, formula = list[str](), parse(spec.covariates or ())
+    for field in (name for name in (*COLUMNS, "treated_group", "dose") if name not in skipped):
+        is_name = field in COLUMNS[1:]
+        found += filter(None, [getattr(spec, field)]) if is_name else columns_in(spec, field, columns)
+    found += [*strata_of(spec), *sum(effects_of(spec), ())]
+    for name in formula.columns:
+        condition = _expression(name, "covariates", columns) if name in formula.conditions else None
+        found += condition.columns if condition else [name]
+    return found
+
+
+def columns_without_blanks(spec: "Spec") -> list[str]:
+    """Those in which a blank drops the row, apart from the outcome's. A never-treated unit needs no date or dose."""
+    is_group = spec.start is not None and spec.treated_group is None
+    asked = {name for text in parse(spec.covariates or ()).conditions for name in _only_asked_about(text)}
+    found = columns_needed(spec, skipped=["outcome", "cohort", *["dose"] * (not is_group)])
+    return [name for name in found if name not in asked]
+
+
+def _only_asked_about(text: str) -> set[str]:
+    """The columns of a condition that stand in `missing`."""
+    condition = parse_expression(text, "covariates")
+    return set(condition.columns) - {condition.columns[number] for number in needed(condition)}
 
 
 def columns_used(spec: "Spec", columns: Iterable[str] = ()) -> list[str]:

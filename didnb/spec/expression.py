@@ -5,12 +5,13 @@ As in formulas, names are swapped for aliases before anything is parsed, and not
 
 import ast
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from didnb.errors import DidError
-from didnb.spec.formula import (
+from didnb.spec.syntax import (
     FUNCTIONS,
     LETTER,
     MAX_DEPTH,
@@ -36,7 +37,12 @@ _TOKEN = re.compile(
 _BARE_DATE = re.compile(r"(?<![\d.])(\d{4}-\d\d-\d\d|\d{4}-0\d|\d\d?/\d\d?/\d{4}|\d{4}/\d\d/\d\d)(?![\d.])")
 _SPELLINGS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
 _NEGATED: dict[type, type[ast.cmpop]] = {ast.NotEq: ast.Eq, ast.NotIn: ast.In}
-_EXAMPLES = {"outcome": "log(deaths / pop)", "where": "year >= 2002 and state != 'Texas'"}
+_EXAMPLES = {
+    "dose": "log(distance)",
+    "covariates": "I(jail == 'yes' or age < 21)",
+    "outcome": "log(deaths / pop)",
+    "where": "year >= 2002 and state != 'Texas'",
+}
 _CONDITION = "pop > 50"  # the example for any other field
 
 
@@ -101,6 +107,24 @@ def split(text: str, *separators: str) -> list[str]:
             parts.append(text[start : found.start()])
             start = found.end()
     return [part.strip() for part in [*parts, text[start:]] if part.strip()]
+
+
+def conditional_arguments(formula: str) -> Iterator[tuple[int, int]]:
+    """Where a formula's outermost calls have an argument with texts or logic, which only a condition can have."""
+    nesting, start, opened_at, is_logical = 0, None, 0, False
+    for found in _TOKEN.finditer(formula):
+        symbol, called = (
+            _SPELLINGS.get(found["symbol"], found["symbol"]),
+            found["call"] and function_name(found["name"]),
+        )
+        nesting += bool(called) + (symbol == "(") - (symbol == ")")
+        if start is None and called in ("C", *FUNCTIONS):
+            start, opened_at, is_logical = found.end(), nesting, False
+        elif start is not None and nesting < opened_at:
+            yield from [(start, found.end() - 1)] * is_logical
+            start = None
+        else:
+            is_logical |= bool(found["text"]) or called == "missing" or symbol in ("and", "or", "not", "in")
 
 
 @lru_cache(maxsize=64)

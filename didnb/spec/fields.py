@@ -6,19 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, TypedDict, Unpack
 
-from didnb.errors import DidError, require_choice, require_integer, require_number, suggestion
-from didnb.spec.code import COLUMNS, assignment, chosen_fields
-from didnb.spec.in_r import write_r
-from didnb.spec.in_stata import write_stata
-from didnb.spec.options import USUAL_METHOD, checked_method, checked_options
-from didnb.spec.values import (
-    checked_column,
-    checked_covariates,
-    checked_label,
-    checked_start,
-    checked_where,
-    checked_window,
-)
+from didnb.errors import DidError, require_choice, suggestion
+from didnb.spec.checks import check_together, checked
+from didnb.spec.code import TIMING, assignment, chosen_fields
+from didnb.spec.options import USUAL_METHOD
+from didnb.spec.translating import translated
 
 FORMAT = 1
 
@@ -49,10 +41,14 @@ class SpecFields(TypedDict, total=False):
     treatment: str | None
     treated_group: str | None
     start: Any
+    dose: str | None
     never: float | str | None
     date_marks: str
     where: str | None
     covariates: str | Sequence[str] | None
+    strata: str | Sequence[str] | None
+    unit_trends: bool
+    fixed_effects: str | None
     weights: str | None
     cluster: str | None
     comparison: str
@@ -76,8 +72,8 @@ class Spec:
     """A whole analysis: the method, the columns, the assumptions and the kind of inference.
 
     `outcome` and `time` are required, and so is one way to say who is treated when: `cohort`, `treatment`, or
-    `treated_group` with `start`. A spec is validated when made, cannot be changed, and is safe to take from someone
-    else: nothing in it can run code.
+    `start` with `treated_group` or `dose`. A spec is validated when made, cannot be changed, and is safe to take from
+    someone else: nothing in it can run code.
     """
 
     method: str = about(USUAL_METHOD, "Method", "The estimator of the main result.")
@@ -101,6 +97,11 @@ class Spec:
         None, "Treated group", "Who is treated from the start date on? A 0/1 column, or a condition such as age < 25."
     )
     start: float | str | None = about(None, "Start date", "The first period in which the treated group is treated.")
+    dose: str | None = about(
+        None,
+        "Dose (intensity)",
+        "A fixed size of each unit's treatment, which applies from its adoption on: a column or an expression.",
+    )
     never: float | str | None = about(
         None, "Mark for never treated", "The cohort value of never-treated units, if not the usual ones."
     )
@@ -119,6 +120,15 @@ class Spec:
         None,
         "Covariates (controls)",
         "Are trends parallel only among similar units? If so, name what makes them similar.",
+    )
+    strata: str | Sequence[str] | None = about(
+        None, "Strata", "Are trends parallel only within groups, such as regions? If so, name those columns."
+    )
+    unit_trends: bool = about(
+        False, "Unit trends", "A linear trend for each unit. It can absorb an effect that grows over time."
+    )
+    fixed_effects: str | None = about(
+        None, "Fixed effects", "For a regression: these in place of unit and period effects, as in state + region:year."
     )
     weights: str | None = about(None, "Sampling weights", "How much each row counts. Not negative.")
     cluster: str | None = about(
@@ -224,8 +234,8 @@ class Spec:
 
     def __post_init__(self) -> None:
         for name in FIELDS:
-            object.__setattr__(self, name, _checked(name, getattr(self, name)))
-        _check_together(self)
+            object.__setattr__(self, name, checked(name, FIELDS[name], getattr(self, name)))
+        check_together(self, FIELDS)
 
     def __repr__(self) -> str:
         return f"Spec({', '.join(f'{name}={value!r}' for name, value in chosen_fields(self).items())})"
@@ -255,26 +265,20 @@ class Spec:
         return cls(**values)
 
     def to_code(self, language: str = "python") -> str:
-        """Python that assigns `spec`, or the same ATT(g,t) analysis in "r" (did) or "stata" (csdid)."""
+        """Python that assigns `spec`, or the same analysis in "r" (did, fixest) or "stata" (csdid, reghdfe)."""
         if require_choice("language", language, ["python", "r", "stata"]) == "python":
             return f"import didnb as did\n\n{assignment(chosen_fields(self))}"
-        if self.method != USUAL_METHOD or self.options:
-            raise DidError(
-                "R and Stata code is written only for Callaway and Sant'Anna's estimator, which has no options. "
-                f'Choose it with `method="{USUAL_METHOD}"`, or use the Python code.',
-                "method",
-            )
-        return write_r(self) if language == "r" else write_stata(self)
+        return translated(self, language)
 
 
 FIELDS: dict[str, About] = {f.name: f.metadata["about"] for f in dataclasses.fields(Spec)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in dataclasses.fields(Spec)}
-TIMING = ("cohort", "treatment", "treated_group")  # the three ways to say who is treated when
 PROCEDURES = ("jackknife", "wild", "permutation")  # the published kinds of inference for one estimate
 
 
 def timing_field(spec: Spec) -> str:
-    return next(name for name in TIMING if getattr(spec, name) is not None)
+    """With `start` alone, the units that have a dose are the treated group."""
+    return next((name for name in TIMING if getattr(spec, name) is not None), "dose")
 
 
 def for_small_samples(spec: Spec) -> bool:
@@ -297,62 +301,3 @@ def ends(
     """The first and last event time that a call reports: its own, or else those of the spec's `window`."""
     first, last = spec.window or (None, None)
     return first if min_event is None else min_event, last if max_event is None else max_event
-
-
-def _checked(name: str, value: Any) -> Any:
-    """The field's value in its canonical form."""
-    described = FIELDS[name]
-    if described.choices:
-        return require_choice(name, value, list(described.choices))
-    if described.limits:
-        return require_integer(name, value, *described.limits)
-    if name == "level":
-        if not 0.5 <= require_number(name, value) < 1:
-            raise DidError(f"`level` must be at least 0.5 and below 1, such as 0.95, not {value!r}.", name)
-        return float(value)
-    if name == "method":
-        return checked_method(value)
-    if value is None:
-        return None
-    if name == "options":
-        return checked_options(value)
-    if name == "start":
-        return checked_start(value)
-    if name == "trim":
-        if not 0 < require_number(name, value) < 1:
-            raise DidError(f"`trim` must be a propensity score between 0 and 1, such as 0.995, not {value!r}.", name)
-        return float(value)
-    if name == "where":
-        return checked_where(value)
-    if name == "window":
-        return checked_window(value)
-    if name in (*COLUMNS, "treated_group"):
-        return checked_column(name, value)
-    return checked_label(name, value) if name == "never" else checked_covariates(value)
-
-
-def _check_together(spec: Spec) -> None:
-    for name in ("outcome", "time"):
-        if not getattr(spec, name):
-            raise DidError(f"`{name}` is required. {FIELDS[name].help}", name)
-    if sum(getattr(spec, name) is not None for name in TIMING) != 1:
-        raise DidError(
-            "Give exactly one of `cohort` (each unit's first treated period), `treatment` (a 0/1 indicator of being "
-            "treated now) and `treated_group` (with its `start`), and leave the others empty.",
-            "cohort",
-        )
-    if spec.treated_group is not None and spec.start is None:
-        raise DidError("`treated_group` needs `start`, the first period in which that group is treated.", "start")
-    if spec.treated_group is None and spec.start is not None:
-        raise DidError(
-            "`start` is the first treated period of a `treated_group`. Without one, leave it empty.", "start"
-        )
-    if spec.never is not None and spec.cohort is None:
-        raise DidError(f"`never` marks a value of `cohort`. With `{timing_field(spec)}`, leave it empty.", "never")
-    if spec.treatment is not None and spec.unit is None and spec.cluster is None:
-        raise DidError(
-            f"`{spec.treatment}` says who is treated now, but not when they adopted. Name the `unit` that is "
-            "followed over time or, for cross-sections, the `cluster` (such as the state) that adopts. If one group is "
-            "treated from one date, give `treated_group` and `start` instead.",
-            "unit",
-        )

@@ -12,21 +12,26 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from didnb.errors import DidError
+from didnb.spec.expression import as_expression, conditional_arguments, parse_expression
+from didnb.spec.syntax import (
+    FUNCTIONS,
+    LETTER,
+    MAX_DEPTH,
+    MAX_LENGTH,
+    NUMBER,
+    OPERATORS,
+    depth,
+    function_name,
+    position,
+)
 
-MAX_LENGTH = 5_000
 MAX_TERMS = 1_000
 MAX_DEGREE = 20
 MAX_COLUMNS = 5_000  # once polynomials and splines are multiplied out
-MAX_DEPTH = 150
 COUNTLESS = 10**12  # counting stops here, since nested crossings have counts with millions of digits
-FUNCTIONS = ("I", "log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "center", "scale")
 BASES = {"poly": "degree", "bs": "df"}
-SYNONYMS = {"factor": "C", "as.factor": "C", "standardize": "scale", "ln": "log"}
-OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 
-LETTER = r"""[^\s+\-*/:()^,<>=!&|~%\[\]{}'"`@;\\$\#]"""
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
     rf"""\s*(?:
         `(?P<ticked>[^`]+)` | Q\(\s*(?P<q>["'])(?P<quoted>.+?)(?P=q)\s*\)
@@ -50,11 +55,15 @@ class Factor:
 
 @dataclass(frozen=True)
 class Formula:
-    """`terms` combines the factors, of which `v3` stands for number 3. `@` is the formula's colon."""
+    """`terms` combines the factors, of which `v3` stands for number 3. `@` is the formula's colon.
+
+    Those `columns` that are `conditions` are texts in the language of `where`, and are worked out row by row.
+    """
 
     columns: tuple[str, ...]
     factors: tuple[Factor, ...]
     terms: tuple[ast.expr, ...]
+    conditions: frozenset[str] = frozenset()
 
     @property
     def is_sum(self) -> bool:
@@ -77,10 +86,6 @@ class Formula:
             return sizes[type(node.op)]
 
         return sum(map(count, self.terms))
-
-
-def position(alias: ast.expr) -> int:
-    return int(ast.unparse(alias)[1:])
 
 
 @lru_cache(maxsize=64)
@@ -106,14 +111,6 @@ def _plain_sum(columns: Sequence[str]) -> Formula:
     return Formula(tuple(columns), factors, tuple(ast.Name(f"v{i}") for i in range(len(columns))))
 
 
-def function_name(written: str) -> str:
-    return SYNONYMS.get(written, re.sub(r"^(np|numpy)\.", "", written))
-
-
-def depth(node: ast.AST) -> int:
-    return 1 + max(map(depth, ast.iter_child_nodes(node)), default=0)
-
-
 def _refusal(why: str) -> DidError:
     return DidError(f"`covariates` cannot be used: {why}.", "covariates")
 
@@ -124,7 +121,24 @@ class _Parser:
             raise _refusal(f"the formula is longer than {MAX_LENGTH:,} characters. Pass a list of columns")
         self.columns: list[str] = []
         self.factors: dict[str, Factor] = {}
-        self.python = " ".join(map(self.token, _TOKEN.finditer(text.strip().removeprefix("~"))))
+        text, tokens, start = text.strip().removeprefix("~"), list[str](), 0
+        self.conditions: set[str] = set()
+        for left, right in conditional_arguments(text):
+            tokens += [*map(self.token, _TOKEN.finditer(text[start:left])), self.condition(text[left:right].strip())]
+            start = right
+        self.python = " ".join([*tokens, *map(self.token, _TOKEN.finditer(text[start:]))])
+
+    def condition(self, text: str) -> str:
+        if as_expression(text, "covariates") is not None:
+            self.conditions.add(text)
+        elif re.search(r"""[<>=!&|~'"`()]""", text):  # otherwise it is a column's name, such as "not born"
+            parse_expression(text, "covariates")  # says what is wrong
+        return self.alias(text)
+
+    def alias(self, name: str) -> str:
+        if name not in self.columns:
+            self.columns.append(name)
+        return f"c{self.columns.index(name)}"
 
     def token(self, found: re.Match[str]) -> str:
         if found["other"]:
@@ -145,9 +159,7 @@ class _Parser:
                     "Put a column name that has brackets between backticks"
                 )
             return name + found["after"].strip()
-        if name not in self.columns:
-            self.columns.append(name)
-        return f"c{self.columns.index(name)}"
+        return self.alias(name)
 
     def formula(self) -> Formula:
         summands = []
@@ -160,7 +172,7 @@ class _Parser:
         if max(map(depth, written), default=0) > MAX_DEPTH:
             raise _refusal(f"it is nested more than {MAX_DEPTH} deep")
         terms = tuple(map(self.term, written))
-        return Formula(tuple(self.columns), tuple(self.factors.values()), terms)
+        return Formula(tuple(self.columns), tuple(self.factors.values()), terms, frozenset(self.conditions))
 
     def term(self, node: ast.expr) -> ast.expr:
         if isinstance(node, ast.Name | ast.Call):

@@ -12,8 +12,8 @@ from didnb.spec.code import (
     SYMBOLS,
     Names,
     arithmetic,
-    columns_needed,
     columns_used,
+    columns_without_blanks,
     comments,
     compares_text,
     group_condition,
@@ -53,7 +53,7 @@ def _text(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)  # R reads JSON's escapes
 
 
-def _column(name: str) -> str:
+def column(name: str) -> str:
     return f"data[[{_text(name)}]]"
 
 
@@ -64,17 +64,13 @@ def _vector(names: list[str]) -> str:
 def write_r(spec: "Spec") -> str:
     names = Names(columns_used(spec))
     unit, cluster, cohort = map(names.fresh, ("id_", "cluster_", "cohort_"))
-    lines = ["library(did)", "", *comments("#", _remarks(spec)), *_matched_names(spec), *_where(spec)]
-    outcome, expression = spec.outcome, outcome_expression(spec)
-    if expression is not None:
-        outcome = names.fresh("outcome_")
-        lines += _outcome(spec, expression, f"data${outcome}")
-    for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
-        lines += [f"data${new} <- as.integer(factor({_column(old)}))"] if old else []
-    lines += _adoption(spec, f"data${cohort}", f"data${unit if spec.unit else cluster}")
+    lines = ["library(did)", "", *comments("#", _remarks(spec)), *matched_names(columns_used(spec)), *kept_rows(spec)]
+    outcome = outcome_name(spec, names, lines)
+    lines += identifiers(spec, unit, cluster)
+    lines += adoption(spec, f"data${cohort}", f"data${unit if spec.unit else cluster}")
     lines += _sample(spec, outcome, f"data${cohort}", f"data${unit}")
     if spec.covariates is not None:
-        lines += _covariates(parse(spec.covariates), names)
+        lines += _full_rank(covariate_terms(parse(spec.covariates), names, lines), names.fresh_stem("z_"))
     bootstrap = str(spec.inference == "bootstrap").upper()
     arguments = {
         "yname": _text(outcome),
@@ -105,10 +101,10 @@ def write_r(spec: "Spec") -> str:
     return "\n".join([*lines, "", *seed, f"fit <- att_gt(\n{call}\n)", *averages, BLANK_CHECK])
 
 
-def _matched_names(spec: "Spec") -> list[str]:
+def matched_names(columns: list[str]) -> list[str]:
     return [
         "data <- as.data.frame(data)",
-        f"for (name in setdiff({_vector(columns_used(spec))}, names(data)))  # didnb ignores case",
+        f"for (name in setdiff({_vector(columns)}, names(data)))  # didnb ignores case",
         "  data[[name]] <- data[[match(tolower(trimws(name)), tolower(trimws(names(data))))]]",
     ]
 
@@ -134,83 +130,128 @@ def _test(node: ast.Compare, side: Callable[[ast.expr], str]) -> str:
     return f"({left} {SYMBOLS[kind]} {values[0]}) %in% TRUE"
 
 
-def _where(spec: "Spec") -> list[str]:
+def kept_rows(spec: "Spec") -> list[str]:
     if spec.where is None:
         return []
     condition, helpers = parse_expression(spec.where, "where"), dict[str, None]()
-    kept = logic(condition.tree, lambda number: _column(condition.columns[number]), _caller(helpers), _test)
+    kept = logic(condition.tree, lambda number: column(condition.columns[number]), _caller(helpers), _test)
     return [*helpers, f"data <- data[{kept}, ]"]
 
 
-def _outcome(spec: "Spec", expression: Expression, outcome: str) -> list[str]:
-    """A column that has the expression as its name comes first, as in didnb."""
-    helpers: dict[str, None] = {}
-    value = arithmetic(expression.tree, lambda number: _column(expression.columns[number]), _caller(helpers), _test)
+def identifiers(spec: "Spec", unit: str, cluster: str) -> list[str]:
+    pairs = ((unit, spec.unit), (cluster, spec.cluster))
+    return [f"data${new} <- as.integer(factor({column(old)}))" for new, old in pairs if old]
+
+
+def _value(expression: Expression, helpers: dict[str, None]) -> str:
+    """It is blank where an input is."""
+    value = arithmetic(expression.tree, lambda number: column(expression.columns[number]), _caller(helpers), _test)
     inputs = [expression.columns[number] for number in needed(expression)]
-    value = f"ifelse(complete.cases(data[{_vector(inputs)}]), {value}, NA)" if inputs else value
-    return [
+    if not inputs or isinstance(expression.tree, ast.Name):
+        return value
+    return f"ifelse(complete.cases(data[{_vector(inputs)}]), {value}, NA)"
+
+
+def worked_out(expression: Expression, name: str, lines: list[str]) -> str:
+    """Add the lines that make this column."""
+    value = _value(expression, helpers := {})
+    lines += [*helpers, f"data${name} <- {value}"]
+    return name
+
+
+def outcome_name(spec: "Spec", names: Names, lines: list[str]) -> str:
+    """Add any lines that make it. A column that has the expression as its name comes first, as in didnb."""
+    if (expression := outcome_expression(spec)) is None:
+        return spec.outcome
+    value, name = _value(expression, helpers := {}), names.fresh("outcome_")
+    lines += [
         *helpers,
-        f"{outcome} <- if ({_text(spec.outcome)} %in% names(data)) {_column(spec.outcome)} else",
+        f"data${name} <- if ({_text(spec.outcome)} %in% names(data)) {column(spec.outcome)} else",
         f"  {value}",
     ]
+    return name
 
 
-def _adoption(spec: "Spec", cohort: str, adopter: str) -> list[str]:
+def adoption(spec: "Spec", cohort: str, adopter: str, needs_dates: bool = True) -> list[str]:
     """The cohort column, with 0 for never."""
-    if spec.treated_group is not None:
+    if spec.start is not None:
         condition, helpers = group_condition(spec), dict[str, None]()
-        inside = logic(condition.tree, lambda number: _column(condition.columns[number]), _caller(helpers), _test)
+        inside = logic(condition.tree, lambda number: column(condition.columns[number]), _caller(helpers), _test)
         return [*helpers, f"{cohort} <- ifelse({inside}, {_text(spec.start)}, 0)"]
     if spec.cohort is None:
-        treated = f"ifelse({_column(str(spec.treatment))} %in% 1, {_column(spec.time)}, Inf)"
+        treated = f"ifelse({column(str(spec.treatment))} %in% 1, {column(spec.time)}, Inf)"
         lines = [f"{cohort} <- ave({treated}, {adopter}, FUN = min)"]
-        untreated = f"ave({_column(str(spec.treatment))} %in% 0, {adopter}, FUN = any)"
-        lines.append(f"data <- data[{untreated}, ]  # the date of those treated when first seen is unknown")
+        untreated = f"ave({column(str(spec.treatment))} %in% 0, {adopter}, FUN = any)"
+        lines += [f"data <- data[{untreated}, ]  # the date of those treated when first seen is unknown"] * needs_dates
     else:
-        lines = [f"{cohort} <- {_column(spec.cohort)}"]
+        lines = [f"{cohort} <- {column(spec.cohort)}"]
         lines += [f"{cohort}[{cohort} %in% {_text(spec.never)}] <- NA"] * (spec.never not in (None, "inf"))
         lines.append(f"{cohort} <- suppressWarnings(as.numeric(as.character({cohort})))")
     return [*lines, f"{cohort}[!is.finite({cohort})] <- 0"]
 
 
+def complete_rows(spec: "Spec", made: list[str]) -> list[str]:
+    """`made` are the outcome's column, and any that take the place of the dose or the exposure."""
+    kept = [f"complete.cases(data[{_vector([*made, *columns_without_blanks(spec)])}])"]
+    kept += [f"{column(spec.weights)} > 0"] if spec.weights else []
+    return [f"data <- data[{condition}, ]" for condition in kept]
+
+
+def with_a_past(spec: "Spec", cohort: str) -> list[str]:
+    kept = [f"{cohort} == 0 | {cohort} > min({column(spec.time)}) + {spec.anticipation}"]
+    kept += [f'{cohort} != 0 & !grepl("^9{{3,}}$", {cohort})'] * (spec.comparison == "later")
+    return [f"data <- data[{condition}, ]" for condition in kept]
+
+
+def complete_units(spec: "Spec", unit: str) -> str:
+    return f"data <- data[ave({unit}, {unit}, FUN = length) == length(unique({column(spec.time)})), ]"
+
+
 def _sample(spec: "Spec", outcome: str, cohort: str, unit: str) -> list[str]:
     """didnb's drops, made before the covariates are centred and checked for collinearity."""
-    others = [name for name in columns_needed(spec, [spec.outcome])[1:] if name != spec.cohort]
-    time, kept = _column(spec.time), [f"complete.cases(data[{_vector([outcome, *others])}])"]
-    kept += [f"{_column(spec.weights)} > 0"] if spec.weights else []
-    kept.append(f"{cohort} == 0 | {cohort} > min({time}) + {spec.anticipation}")
-    if spec.comparison == "later":
-        kept.append(f'{cohort} != 0 & !grepl("^9{{3,}}$", {cohort})')
-    lines = [f"data <- data[{condition}, ]" for condition in kept]
+    time, lines = column(spec.time), [*complete_rows(spec, [outcome]), *with_a_past(spec, cohort)]
     lines.append(f"{cohort}[{cohort} > max({time}) + {spec.anticipation}] <- 0")
     if spec.unit and spec.unbalanced == "drop":
         # With no never-treated units the last periods are not used, so a unit need not be seen in them.
         lines.append(f"if (all({cohort} != 0)) data <- data[{time} < max({cohort}) - {spec.anticipation}, ]")
-        lines.append(f"data <- data[ave({unit}, {unit}, FUN = length) == length(unique({time})), ]")
+        lines.append(complete_units(spec, unit))
     return lines
 
 
-def _covariates(formula: Formula, names: Names) -> list[str]:
-    """did needs a design of full rank, so the formula is multiplied out here and its collinear columns left out."""
-    lines: dict[str, None] = {}
-    call = _caller(lines)
+def formula_name(value: str, names: Names, lines: list[str], wanted: str = "column_") -> str:
+    """A name for some values in a formula: their column's own if R takes it, and otherwise a new column's."""
+    simple = re.fullmatch(r'data\[\["([A-Za-z][A-Za-z0-9._]*)"\]\]', value)
+    if simple and simple[1] not in RESERVED:
+        return simple[1]
+    lines.append(f"data${(name := names.fresh(wanted))} <- {value}")
+    return name
+
+
+def covariate_terms(formula: Formula, names: Names, lines: list[str]) -> str:
+    """The formula, multiplied out. The lines that it needs are added."""
+    helpers: dict[str, None] = {}
+
+    def variable(number: int) -> str:
+        name = formula.columns[number]
+        return _value(parse_expression(name, "covariates"), helpers) if name in formula.conditions else column(name)
+
+    values = [arithmetic(factor.expression, variable, _caller(helpers)) for factor in formula.factors]
+    lines += helpers
 
     def written(number: int, factor: Factor) -> str:
-        value = arithmetic(factor.expression, lambda column: _column(formula.columns[column]), call)
-        simple = re.fullmatch(r'data\[\["([A-Za-z][A-Za-z0-9._]*)"\]\]', value)
-        name = simple[1] if simple and simple[1] not in RESERVED else names.fresh(f"x{number + 1}_")
-        if not simple or name != simple[1]:
-            lines[f"data${name} <- {value}"] = None
+        name = formula_name(values[number], names, lines, f"x{number + 1}_")
         if factor.basis is None:
             return f"factor({name})" if factor.categorical else name
         kind, size = factor.basis
         return f"poly({name}, {size})" if kind == "poly" else f"splines::bs({name}, df = {size})"
 
     factors = [written(number, factor) for number, factor in enumerate(formula.factors)]
-    terms = " + ".join(":".join(factors[i] for i in some) for term in formula.terms for some in products(term))
-    stem = names.fresh_stem("z_")
+    return " + ".join(":".join(factors[i] for i in some) for term in formula.terms for some in products(term))
+
+
+def _full_rank(terms: str, stem: str) -> list[str]:
+    """did needs a design of full rank, so the collinear columns are left out."""
     return [
-        *lines,
         f"design_ <- model.matrix(~ {terms}, data)",
         "design_ <- design_[, with(qr(design_), pivot[seq_len(rank)])[-1], drop = FALSE]",
         f'colnames(design_) <- sprintf("{stem}%d", seq_len(ncol(design_)))',

@@ -12,8 +12,8 @@ from didnb.spec.code import (
     SYMBOLS,
     Names,
     arithmetic,
-    columns_needed,
     columns_used,
+    columns_without_blanks,
     comments,
     compares_text,
     group_condition,
@@ -35,27 +35,24 @@ FUNCTIONS = {"log": "ln({})", "log1p": "ln(1 + ({}))", "log2": "ln({}) / ln(2)"}
 
 
 def write_stata(spec: "Spec") -> str:
-    names = Names(filter(_is_valid, columns_used(spec)))
-    variable = {name: _variable(name, names) for name in dict.fromkeys(columns_used(spec))}
+    names, variable = variables(columns_used(spec))
     unit, cluster, cohort = map(names.fresh, ("id_", "cluster_", "cohort_"))
     lines = [*comments("*", _remarks(spec, variable)), "preserve"]
-    made = _Generator(names, lines)
-    if spec.where is not None:
-        condition = parse_expression(spec.where, "where")
-        lines.append(f"keep if {logic(condition.tree, lambda at: variable[condition.columns[at]], made.call, _test)}")
-    expression = outcome_expression(spec)
-    outcome = variable[spec.outcome] if expression is None else _outcome(expression, variable, made)
-    for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
-        lines += [f"egen long {new} = group({variable[old]})"] if old else []
-    lines += _adoption(spec, variable, cohort, unit if spec.unit else cluster, made)
-    lines += _sample(spec, variable, outcome, cohort, unit)
-    covariates = _covariates(spec, variable, made)
+    made, time = Generator(names, lines), variable[spec.time]
+    outcome = opening(spec, variable, made, unit, cluster)
+    lines += adoption(spec, variable, cohort, unit if spec.unit else cluster, made)
+    lines += [
+        *complete_rows(spec, variable, [outcome]),
+        *with_a_past(spec, time, cohort),
+        *complete_units(spec, time, unit),
+    ]
+    terms = covariates(spec, variable, made)
     weights = variable[spec.weights] if spec.weights else None
-    prepared = Variables(outcome, covariates, weights, unit, variable[spec.time], cohort, cluster)
+    prepared = Variables(outcome, terms, weights, unit, time, cohort, cluster)
     return "\n".join([*lines, "", *csdid_calls(spec, prepared), "restore", ""])
 
 
-class _Generator:
+class Generator:
     """Adds to `lines` the variables that Stata needs on the way to an expression."""
 
     def __init__(self, names: Names, lines: list[str]) -> None:
@@ -72,6 +69,26 @@ class _Generator:
         name = argument if argument.isidentifier() else self.variable("generate", argument)
         centred = self.variable("generate", f"{name} - {self.variable('egen', f'mean({name})')}")
         return centred if function == "center" else f"{centred} / sqrt({self.variable('egen', f'mean({centred}^2)')})"
+
+
+def variables(columns: list[str]) -> tuple[Names, dict[str, str]]:
+    """The names that are taken, and each column's name in Stata."""
+    names = Names(filter(_is_valid, columns))
+    return names, {name: _variable(name, names) for name in dict.fromkeys(columns)}
+
+
+def opening(spec: "Spec", variable: dict[str, str], made: Generator, unit: str, cluster: str) -> str:
+    """Add the lines that keep the rows, and make the outcome and the identifiers. Returns the outcome's name."""
+    if spec.where is not None:
+        condition = parse_expression(spec.where, "where")
+        made.lines.append(
+            f"keep if {logic(condition.tree, lambda at: variable[condition.columns[at]], made.call, _test)}"
+        )
+    expression = outcome_expression(spec)
+    outcome = variable[spec.outcome] if expression is None else worked_out(expression, variable, made, "outcome_")
+    for new, old in ((unit, spec.unit), (cluster, spec.cluster)):
+        made.lines += [f"egen long {new} = group({variable[old]})"] if old else []
+    return outcome
 
 
 def _string(text: str) -> str:
@@ -92,11 +109,11 @@ def _test(node: ast.Compare, side: Callable[[ast.expr], str]) -> str:
     return f"{left} {SYMBOLS[kind]} {values[0]} & !missing({left if constant else f'{left}, {values[0]}'})"
 
 
-def _outcome(expression: Expression, variable: dict[str, str], made: _Generator) -> str:
-    columns = [variable[name] for name in expression.columns]
+def worked_out(expression: Expression, variable: dict[str, str], made: Generator, name: str = "") -> str:
+    columns = [variable[column] for column in expression.columns]
     value = arithmetic(expression.tree, columns.__getitem__, made.call, _test)
     inputs = ", ".join(columns[number] for number in needed(expression))
-    return made.variable("generate", value + f" if !missing({inputs})" * bool(inputs), "outcome_")
+    return made.variable("generate", value + f" if !missing({inputs})" * bool(inputs), name)
 
 
 def _is_valid(name: str) -> bool:
@@ -111,9 +128,11 @@ def _variable(name: str, names: Names) -> str:
     return names.fresh(plain if _is_valid(plain[:32]) else f"v{plain}")
 
 
-def _adoption(spec: "Spec", variable: dict[str, str], cohort: str, adopter: str, made: _Generator) -> list[str]:
+def adoption(
+    spec: "Spec", variable: dict[str, str], cohort: str, adopter: str, made: Generator, needs_dates: bool = True
+) -> list[str]:
     """The cohort column, missing or 0 for never."""
-    if spec.treated_group is not None:
+    if spec.start is not None:
         condition = group_condition(spec)
         inside = logic(condition.tree, lambda at: variable[condition.columns[at]], made.call, _test)
         start = _string(spec.start) if isinstance(spec.start, str) else spec.start
@@ -123,15 +142,19 @@ def _adoption(spec: "Spec", variable: dict[str, str], cohort: str, adopter: str,
         return [
             f"egen double {cohort} = {first}, by({adopter})",
             f"bysort {adopter} ({variable[str(spec.treatment)]}): drop if {variable[str(spec.treatment)]}[1] == 1",
-        ]
+        ][: 1 + needs_dates]
     marked = [f"replace {cohort} = . if {cohort} == {spec.never}"] * isinstance(spec.never, int | float)
     return [f"generate double {cohort} = {variable[spec.cohort]}", *marked]
 
 
-def _sample(spec: "Spec", variable: dict[str, str], outcome: str, cohort: str, unit: str) -> list[str]:
-    others = [variable[name] for name in columns_needed(spec, [spec.outcome])[1:] if name != spec.cohort]
-    time, lines = variable[spec.time], [f"drop if missing({', '.join(dict.fromkeys([outcome, *others]))})"]
-    lines += [f"drop if {variable[spec.weights]} == 0"] if spec.weights else []
+def complete_rows(spec: "Spec", variable: dict[str, str], made: list[str]) -> list[str]:
+    others = [variable[name] for name in columns_without_blanks(spec)]
+    lines = [f"drop if missing({', '.join(dict.fromkeys([*made, *others]))})"]
+    return lines + ([f"drop if {variable[spec.weights]} == 0"] if spec.weights else [])
+
+
+def with_a_past(spec: "Spec", time: str, cohort: str) -> list[str]:
+    lines = []
     if spec.comparison == "later":
         lines.append(f"drop if inlist({cohort}, 0, 999, 9999, 99999, 999999) | missing({cohort})")
     later, earlier = (f" {sign} {spec.anticipation}" if spec.anticipation else "" for sign in "+-")
@@ -147,18 +170,27 @@ def _sample(spec: "Spec", variable: dict[str, str], outcome: str, cohort: str, u
         f"    drop if {time} >= r(max){earlier}",
         "}",
     ]
-    if spec.unit is not None and spec.unbalanced == "drop":
-        lines += [f"quietly levelsof {time}", f"bysort {unit}: keep if _N == r(r)"]
     return lines
 
 
-def _covariates(spec: "Spec", variable: dict[str, str], made: _Generator) -> list[str]:
+def complete_units(spec: "Spec", time: str, unit: str) -> list[str]:
+    is_asked = spec.unit is not None and spec.unbalanced == "drop"
+    return [f"quietly levelsof {time}", f"bysort {unit}: keep if _N == r(r)"] * is_asked
+
+
+def covariates(spec: "Spec", variable: dict[str, str], made: Generator) -> list[str]:
     if spec.covariates is None:
         return []
     formula = parse(spec.covariates)
+    columns = [
+        worked_out(parse_expression(name, "covariates"), variable, made)
+        if name in formula.conditions
+        else variable[name]
+        for name in formula.columns
+    ]
 
     def written(factor: Factor) -> list[str]:
-        name = arithmetic(factor.expression, lambda column: variable[formula.columns[column]], made.call)
+        name = arithmetic(factor.expression, columns.__getitem__, made.call)
         name = name if name.isidentifier() else made.variable("generate", name)
         if factor.categorical:
             return [f"i.{made.variable('egen', f'group({name})')}"]
@@ -171,8 +203,7 @@ def _covariates(spec: "Spec", variable: dict[str, str], made: _Generator) -> lis
     return [text if "#" in (text := "#".join(parts)) else text.removeprefix("c.") for parts in terms]
 
 
-def _remarks(spec: "Spec", variable: dict[str, str]) -> Iterator[str]:
-    yield "Needs csdid 2.0.0 or 1.82, and your data in memory. Periods must be positive whole numbers."
+def remarks_on_data(spec: "Spec", variable: dict[str, str]) -> Iterator[str]:
     yield "Run all of it at once as a do-file. Then Stata restores your data even if a command stops."
     yield "Stata tells capitals from small letters, where didnb does not: check the names."
     if renamed := [name for column, name in variable.items() if name != column]:
@@ -182,18 +213,23 @@ def _remarks(spec: "Spec", variable: dict[str, str]) -> Iterator[str]:
         )
     if outcome_expression(spec) is not None:
         yield "The outcome is read as an expression. If a column has that name, put it between backticks in the spec."
-    if compares_text(spec):
-        yield AS_WRITTEN
     if isinstance(spec.start, str):
         yield "Write the start date as the number that Stata has for that period."
     if isinstance(spec.never, str) and spec.never != "inf":
         yield "Recode the mark for never-treated units to 0 first."
-    if spec.covariates and spec.link == "probit" and spec.estimator != "reg":
-        yield "Not the same: csdid has no probit link, so this fits a logit."
     if any(factor.basis and factor.basis[0] == "bs" for factor in parse(spec.covariates or ()).factors):
         yield "Not the same: the spline is replaced by a polynomial."
     if spec.covariates:
         yield "A text or categorical covariate must be written as C(name) in the spec, to be coded as one here."
+
+
+def _remarks(spec: "Spec", variable: dict[str, str]) -> Iterator[str]:
+    yield "Needs csdid 2.0.0 or 1.82, and your data in memory. Periods must be positive whole numbers."
+    yield from remarks_on_data(spec, variable)
+    if compares_text(spec):
+        yield AS_WRITTEN
+    if spec.covariates and spec.link == "probit" and spec.estimator != "reg":
+        yield "Not the same: csdid has no probit link, so this fits a logit."
     if spec.inference not in ("analytic", "bootstrap"):
         yield NO_SMALL_SAMPLE.format("csdid", spec.inference)
     if spec.inference == "bootstrap":

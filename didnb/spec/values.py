@@ -3,10 +3,12 @@
 import datetime
 import math
 from collections.abc import Mapping
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
 from didnb.errors import DidError, require_number
+from didnb.spec.effects import MOST, parse_effects
 from didnb.spec.expression import parse_expression
 from didnb.spec.formula import parse
 
@@ -79,3 +81,18 @@ def checked_covariates(value: Any) -> str | tuple[str, ...] | None:
             raise DidError("`covariates` must be a formula or a list of columns.", "covariates")
         value = tuple(checked_column("covariates", name) for name in value)
     return value if parse(_text("covariates", value) if isinstance(value, str) else value).factors else None
+
+
+def checked_strata(value: Any) -> str | tuple[str, ...] | None:
+    if isinstance(value, Mapping | set | bytes | str) or not hasattr(value, "__iter__"):
+        return checked_column("strata", value)
+    names = tuple(dict.fromkeys(checked_column("strata", name) for name in islice(value, MOST + 1)))
+    if len(names) > MOST:
+        raise DidError(f"`strata` takes up to {MOST} columns.", "strata")
+    return names[0] if len(names) == 1 else names or None
+
+
+def checked_effects(value: object) -> str | None:
+    if not isinstance(value, str):
+        raise DidError('`fixed_effects` must be a text, such as "state + region:year".', "fixed_effects")
+    return value if value.strip() and parse_effects(_text("fixed_effects", value)) else None

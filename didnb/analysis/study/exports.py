@@ -124,7 +124,9 @@ def _data_code(data: Dataset, spec: Spec, further: Sequence[Recipe]) -> str:
         name: one for item in menu("Results").values() for name, one in item.view.options.items()
     }
     given = [*(spec.options or {}).items(), *(pair for recipe in further for pair in recipe[0].options)]
-    groupings = [text for name, text in given if name in options and options[name].is_grouping]
+    groupings = [
+        text for name, text in given if name in options and (options[name].is_grouping or options[name].is_column)
+    ]
     also = [name for by in groupings for name in ([by] if by in data.frame else parse_expression(by, "by").columns)]
     packed = base64.b64encode(gzip.compress(exact_copy(data.frame, spec, also), mtime=0)).decode()
     lines = "".join(f'    "{packed[start : start + 4000]}"\n' for start in range(0, len(packed), 4000))

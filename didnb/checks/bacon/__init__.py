@@ -13,7 +13,8 @@ from didnb.data.sample_notes import INSTEAD, require_balanced, warn_of_changes
 from didnb.declaration import PANEL_FIELDS, Finding, Method
 from didnb.display.numbers import number
 from didnb.errors import DidError
-from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, static_fit, twfe_panel
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects
+from didnb.estimation.regression_sample import static_fit, twfe_panel
 from didnb.estimation.views import twfe_view
 from didnb.results.wording import Setting, sample_details
 from didnb.spec import Spec, SpecFields, resolve
@@ -84,6 +85,6 @@ METHOD = Method(
     needs=("balanced panel",),
     honours=PANEL_FIELDS,
     inference=REGRESSION_INFERENCE,
-    views={"bacon": twfe_view("Bacon decomposition", _finding, takes_doses=False)},
+    views={"bacon": twfe_view("Bacon decomposition", _finding, is_general=False)},
     place=90,
 )

@@ -58,7 +58,7 @@ def robustness(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFiel
         _name=average_name(own.main),
         _subtitle=effects_of(own.main).setting.subtitle,
         _inference=inference_of(own.main),
-        _assumes=own.context.estimator.assumes,
+        _assumes=effects_of(own.main).setting.assumes,
     )
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 
 from didnb.arrays import Index, Mask, Matrix, Vector
 from didnb.checks.robustness.variants import Variant
+from didnb.data.columns import coded
+from didnb.data.frames import labelled, value_labels
 from didnb.data.panel import Panel
 from didnb.data.rows import Rows
 from didnb.errors import DidError
@@ -63,7 +65,7 @@ def _untreated_periods(panel: Panel) -> Vector:
 
 def _run(own: Analysis, shift: int) -> Analysis:
     panel, rows = own.panel, Rows.read(own.data, own.spec)
-    unit, period = panel.names.get_indexer(rows.names)[rows.unit], rows.period
+    unit, period = _units(panel, rows), rows.period
     untreated = _untreated_periods(panel)
     has_past = untreated > shift
     if not (has_past & (untreated < len(_times(panel)))).any():
@@ -76,6 +78,14 @@ def _run(own: Analysis, shift: int) -> Analysis:
     data = rows.frame.iloc[rows.kept(np.arange(len(rows.frame)))].assign(**{time: period + 1, timing: values})[keep]
     changes: Any = _changes(own, shift) | {"time": time, "cohort" if panel.history is None else "treatment": timing}
     return Analysis.of(data, own.spec.replace(**changes))
+
+
+def _units(panel: Panel, rows: Rows) -> Index:
+    """Each row's place in the panel, or −1. A method may have averaged rows of people within their clusters."""
+    if rows.spec.unit is not None or panel.is_cross_sections:
+        return np.asarray(panel.names.get_indexer(rows.names)[rows.unit])
+    codes, names = coded(column := rows.column("cluster"), "cluster")
+    return np.append(panel.names.get_indexer(labelled(names, value_labels(rows.frame, column))), -1)[rows.kept(codes)]
 
 
 def _doses(history: Matrix, unit: Index, period: Index, shift: int) -> Vector:

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 CHOICES = {
     "comparison": "Comparison group",
     "covariates": "Covariates",
+    "strata": "Strata",
+    "unit_trends": "Unit trends",
+    "fixed_effects": "Fixed effects",
     "estimator": "Estimator",
     "anticipation": "Anticipation",
     "weights": "Weights",

@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from didnb.data.rows import Rows
+from didnb.data.structure_values import read_structure
 from didnb.data.values import read_outcome, read_variables, read_weights
 from didnb.declaration import Method
 from didnb.main_result import MOST_REFITS, Analysis, estimators
 from didnb.notes import show
 from didnb.progress import tracked
+from didnb.results.aggregation import effects_of
 from didnb.spec import FIELDS
 from didnb.spec.code import Names
 from didnb.spec.expression import split
 
 AS_SPECIFIED = "headline"  # the `check` of the table's first row, by which programs find it
 COMPARISONS = {"never": "Never-treated only", "not_yet": "Not-yet-treated too", "later": "Later adopters only"}
+STRUCTURE = ("dose", "strata", "unit_trends", "fixed_effects")
 TERMS = 4  # with more covariates than this, they are left out only all at once
 CLUSTERS = 5
 ALL_TRIED = 60  # with more clusters, only those with the largest influence are tried
@@ -35,13 +38,13 @@ class Variant(NamedTuple):
 
 def variants(own: Analysis) -> Iterator[Variant]:
     same_rows = _on_its_own_rows(own)
-    for choice in (_comparisons, _covariates, _adjustments, _estimators, _anticipation, _weights):
+    for choice in (_comparisons, _covariates, _adjustments, _structure, _estimators, _anticipation, _weights):
         yield from choice(same_rows)
     yield from (*_cohorts(own), *_clusters(own))
 
 
 def _on_its_own_rows(own: Analysis) -> Analysis:
-    """The analysis with no outcome where it lacks a covariate or a weight, so that no variant brings such rows back.
+    """Blank the outcome where a covariate, stratum or weight is missing, so that no variant brings such rows back.
 
     The rows themselves stay, since a treatment column is read from them.
     """
@@ -50,6 +53,7 @@ def _on_its_own_rows(own: Analysis) -> Analysis:
     outcome, before = read_outcome(rows), len(rows.unit)
     read_weights(rows)  # each of these drops the rows that it cannot use
     read_variables(rows)
+    read_structure(rows, {"strata", "fixed_effects"} & set(own.method.honours))
     if len(rows.unit) == before:
         return own
     name = Names(own.data.columns).fresh(f"{own.spec.outcome} in the same rows", 200)
@@ -85,6 +89,13 @@ def _adjustments(own: Analysis) -> Iterator[Variant]:
         yield from _changed(own, "estimator", name, value)
 
 
+def _structure(own: Analysis) -> Iterator[Variant]:
+    """Each is only ever taken away. Unit trends are no check of an analysis that has none."""
+    yield from _changed(own, "strata", "No strata", None)
+    yield from _changed(own, "unit_trends", "No unit trends", False)
+    yield from _changed(own, "fixed_effects", "The usual fixed effects", None)
+
+
 def _estimators(own: Analysis) -> Iterator[Variant]:
     """Others that make the same assumption, and suit the same kind of treatment."""
     spec = own.spec
@@ -106,6 +117,9 @@ def _is_second_opinion(method: Method, own: Analysis) -> bool:
     other, context = method.estimator, own.context
     if other is None or not other.second_opinion or other.assumes != context.estimator.assumes:
         return False
+    kept = [name for name in STRUCTURE if getattr(own.spec, name) and name in own.method.honours]
+    if not set(kept) <= set(method.honours) or effects_of(own.main).setting.assumes != other.assumes:
+        return False  # it would change two things
     return other.takes_doses == context.design.has_doses
 
 

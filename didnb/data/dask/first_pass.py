@@ -14,7 +14,7 @@ from didnb.data.dask.partitions import Partitions
 from didnb.data.evaluation import Evaluation, Filtered, column_or_expression, meeting
 from didnb.data.frames import find_column
 from didnb.errors import DidError
-from didnb.spec import Spec
+from didnb.spec import Spec, timing_field
 from didnb.spec.code import expression_in
 from didnb.spec.expression import has_text, parse_expression
 from didnb.spec.formula import parse
@@ -70,6 +70,12 @@ def require_supported(spec: Spec, columns: list[str]) -> None:
         raise refuse("Repeated cross-sections", "unit", "its rows are brought together by `unit`")
     if spec.inference != "analytic":
         raise refuse(f'`inference="{spec.inference}"`', "inference", "its draws take all the clusters in one order")
+    if spec.strata is not None:
+        raise refuse("`strata`", "strata", "each stratum has a comparison of its own")
+    if timing_field(spec) == "dose":
+        raise refuse("`dose`", "dose", "it is not read there. Give the condition on it as `treated_group`")
+    if parse(spec.covariates or ()).conditions:
+        raise refuse("A condition in `covariates`", "covariates", "no partition has all its values. Make a 0/1 column")
     factors = parse(spec.covariates or ()).factors
     outcome, group = (expression_in(spec, field, columns) for field in ("outcome", "treated_group"))
     if group and has_text(group):

@@ -183,7 +183,7 @@ def _checked(rows: PartitionRows) -> tuple[Units, Dates]:
         outcome=layout.grid(outcome),
         weight=layout.weights(weight),
         variables=layout.variables(variables),
-        cluster_of=None if clusters is None else clusters[0][present],
-        cluster_names=None if clusters is None else clusters[1],
+        cluster_of=None if clusters is None else clusters.of_unit[present],
+        cluster_names=None if clusters is None else clusters.names,
     )
     return units, Dates(adoption.labels)

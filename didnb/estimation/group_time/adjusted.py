@@ -1,4 +1,4 @@
-"""Cells that need a comparison of their own: with covariates, pairs of periods or changing weights.
+"""Cells that need a comparison of their own: with covariates, strata, pairs of periods or changing weights.
 
 The models are fitted first. Influence is then worked out for one block of units at a time, and never kept.
 The basic quantities are each cohort's total weight, then the cells.
@@ -15,39 +15,65 @@ from didnb.arrays import Array, Index, Mask, Matrix, Vector
 from didnb.data.cohort_summary import CohortSummary
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import collinear
+from didnb.data.structure import stratum_names
 from didnb.estimation.group_time.cells import Cells
 from didnb.estimation.group_time.comparison import Comparison
 from didnb.estimation.group_time.overlap import Findings, Overlap, overlap_notes
 from didnb.estimation.group_time.propensity import Propensity
 from didnb.estimation.group_time.samples import Basis, Block, CellBatch, Sample, covariate_basis, is_paired
 from didnb.estimation.group_time.solution import NobodySeen, NotIdentified, Solution, no_rows, nobody_seen
+from didnb.estimation.group_time.steps import Waves
+from didnb.estimation.group_time.stratified import Stratified, in_each_stratum
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.inference.noise import require_room
-from didnb.notes import Note, quoted
+from didnb.notes import Note, quoted, some
 from didnb.progress import tracked
 
-Fitted = list[tuple[CellBatch, Comparison]]
+Fitted = Sequence[tuple[CellBatch, Comparison | Stratified]]
 
 
 def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     require_room(len(cells) * min(len(cells), panel.n_clusters))
     basis = covariate_basis(panel)
     everyone, overlap = Block.of(panel, basis.x), Overlap(panel)
-    fitted: Fitted = []
+    fitted: list[tuple[CellBatch, Comparison | Stratified]] = []
     failed: list[tuple[CellBatch, NotIdentified]] = []
+    strata, unmatched = int(panel.stratum_of.max()) + 1, np.zeros(panel.n_units, dtype=bool)
     for batch in tracked(batches_of(panel, cells), "Estimating"):
         treated, controls = everyone.waves(batch, treated=True), everyone.waves(batch, treated=False)
         try:
-            comparison = Comparison.fit(treated, controls, panel.spec, _neighbour(batch, fitted))
+            if panel.structure.strata:
+                fitted.append((batch, matched := Stratified.fit(treated, controls, panel.spec, strata)))
+                _inspect(matched, treated, controls, overlap, unmatched)
+            else:
+                found = Comparison.fit(treated, controls, panel.spec, _neighbour(batch, fitted))
+                fitted.append((batch, found))
+                overlap.inspect(found, treated, controls)
         except NotIdentified as failure:
             failed.append((batch, failure.with_traceback(None)))  # whose frames would keep the samples
-            continue
-        fitted.append((batch, comparison))
-        overlap.inspect(comparison, treated, controls)
-    return assembled(panel, cells, basis, fitted, failed, overlap.findings())._replace(
+    solution = assembled(panel, cells, basis, fitted, failed, overlap.findings())
+    return solution._replace(
+        notes=[*solution.notes, *_unmatched(panel, np.flatnonzero(unmatched))],
         blocks=influence_blocks(panel, basis.x, fitted, len(cells)),
         row_weights=partial(_row_weights, panel, everyone, fitted),
     )
+
+
+def _inspect(matched: Stratified, treated: Waves, controls: Waves, overlap: Overlap, unmatched: Mask) -> None:
+    for sample in treated:
+        unmatched[sample.at] |= ~matched.is_used[sample.stratum]
+    for stratum, *sides in in_each_stratum(treated, controls, matched.is_used) if matched.fits else ():
+        overlap.inspect((matched.fits or {})[stratum], *sides)
+
+
+def _unmatched(panel: Panel, units: Index) -> Iterator[Note]:
+    if len(units):
+        strata = panel.structure.strata
+        text = (
+            f"Some group-time effects leave out {panel.listed(units)}, since the comparison cannot be made within "
+            f"their stratum there ({some(stratum_names(strata, [one.values[0, units] for one in strata]))})."
+        )
+        yield panel.note(text, "strata", units, changes_sample=True)
 
 
 def assembled(
@@ -59,15 +85,20 @@ def assembled(
     overlap: Findings,
 ) -> Solution:
     """The estimates, and what there is to say of them. The caller adds their influence."""
-    value, redundant = np.zeros(len(cells)), set()
+    value, redundant = np.zeros(len(cells)), set[str]()
     for batch, comparison in fitted:
         value[batch.cells] = comparison.value
-        if comparison.redundant.size:
-            redundant.update(basis.blame(comparison.redundant))
+    models = [
+        one
+        for _, whole in fitted
+        for one in ([whole] if isinstance(whole, Comparison) else (whole.fits or {}).values())
+    ]
+    for model in models:
+        redundant.update(basis.blame(model.redundant) if model.redundant.size else ())
     reasons = {k: explain_failure(panel, batch, why, basis) for batch, why in failed for k in batch.cells.tolist()}
     n_cohorts, live = len(panel.cohorts), np.flatnonzero(~cells.is_reference)
     loading = csr_array((np.ones(len(live)), (live, n_cohorts + live)), shape=(len(cells), n_cohorts + len(cells)))
-    notes = [*_covariate_notes(basis, redundant), *overlap_notes(panel, (one for _, one in fitted), overlap)]
+    notes = [*_covariate_notes(basis, redundant), *overlap_notes(panel, models, overlap)]
     return Solution(value, loading, np.arange(loading.shape[1]) >= n_cohorts, iter(()), no_rows, reasons, notes)
 
 
@@ -111,11 +142,13 @@ def _neighbour(batch: CellBatch, fitted: Fitted) -> Propensity | None:
     if not fitted or fitted[-1][0].cohort != batch.cohort:
         return None
     last = fitted[-1][1]
-    return last.propensity if last.propensity and last.propensity.regular and not last.redundant.size else None
+    if not isinstance(last, Comparison) or last.propensity is None:
+        return None
+    return last.propensity if last.propensity.regular and not last.redundant.size else None
 
 
 def _influence(
-    panel: Panel, x: Array, fitted: Sequence[tuple[CellBatch, Comparison]], units: Units
+    panel: Panel, x: Array, fitted: Sequence[tuple[CellBatch, Comparison | Stratified]], units: Units
 ) -> Iterator[tuple[Units, Index, Matrix]]:
     """The influence of some units on the basic quantities that they reach, as those quantities × units.
 
@@ -140,7 +173,7 @@ def _influence(
 
 
 def _row_weights(
-    panel: Panel, everyone: Block, fitted: Sequence[tuple[CellBatch, Comparison]]
+    panel: Panel, everyone: Block, fitted: Sequence[tuple[CellBatch, Comparison | Stratified]]
 ) -> Iterator[tuple[Index, Index, Vector]]:
     """A sample of changes gives its weights to the cell's period, and their negatives to its base period."""
     row_of = panel.row_numbers()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Mask, Matrix, Vector
+from didnb.arrays import Index, Mask, Matrix, Vector, dummies
 from didnb.data.panel import Panel
 from didnb.estimation.group_time.samples import covariate_basis, is_paired
 from didnb.estimation.group_time.solution import Solution
@@ -13,7 +13,6 @@ from didnb.estimation.parties import Parties
 from didnb.estimation.small_sample import Linear, small_sample_noise
 from didnb.inference.noise import Noise
 from didnb.inference.paths import centred
-from didnb.inference.regression import dummies
 
 
 def noise_of_cells(parties: Parties, solution: Solution, floor: Vector) -> Noise:

@@ -20,7 +20,7 @@ from didnb.data.panel import Panel
 from didnb.data.sample_notes import comers_and_goers, note_changing_membership
 from didnb.data.tally import Tally
 from didnb.estimation.group_time import plain
-from didnb.estimation.group_time.adjusted import Fitted, assembled, batches_of, influence_blocks
+from didnb.estimation.group_time.adjusted import assembled, batches_of, influence_blocks
 from didnb.estimation.group_time.cells import Cells, plan_cells
 from didnb.estimation.group_time.comparison import Comparison
 from didnb.estimation.group_time.engine import Fit, finished, notes_before_fitting
@@ -173,7 +173,11 @@ def _plain_influence(panel: Panel, means: plain.CohortMeans, collector: Collecto
 
 
 def _adjusted_influence(
-    panel: Panel, covariates: Covariates | None, fitted: Fitted, n_cells: int, collector: Collector
+    panel: Panel,
+    covariates: Covariates | None,
+    fitted: list[tuple[CellBatch, Comparison]],
+    n_cells: int,
+    collector: Collector,
 ) -> tuple[Findings, Squares | Matrix]:
     x, overlap = _in_basis(panel, covariates), Overlap(panel)
     block = Block.of(panel, x)

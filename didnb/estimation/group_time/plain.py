@@ -27,7 +27,7 @@ from didnb.spec.formula import parse
 
 def applies(panel: CohortSummary) -> bool:
     """Pairs of periods, and weights taken from the earlier one, give each cell means of its own."""
-    if parse(panel.spec.covariates or ()).columns:
+    if parse(panel.spec.covariates or ()).columns or panel.structure.strata:
         return False
     if panel.is_balanced:
         return not panel.weight_varies

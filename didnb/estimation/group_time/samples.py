@@ -23,6 +23,11 @@ class Sample(NamedTuple):
     y: Matrix  # cells × rows
     x: Matrix  # covariates × rows, the intercept first; those of `Basis`, so coefficients are not in the user's units
     w: Vector
+    stratum: Index | None = None
+
+    @property
+    def units(self) -> Index:
+        return np.arange(self.at.start, self.at.stop) if isinstance(self.at, slice) else self.at
 
 
 class CellBatch(NamedTuple):
@@ -133,6 +138,7 @@ class Block:
     period_of: Index | None
     bounds: list[int]
     paired: bool  # whether units are differenced, rather than pooled as cross-sections
+    stratum: Index | None
 
     @classmethod
     def of(cls, panel: Panel, x: Array, units: Units = slice(None)) -> "Block":
@@ -144,6 +150,7 @@ class Block:
             None if panel.period_of is None else panel.period_of[units],
             np.searchsorted(panel.cohort_of[units], np.arange(len(panel.cohorts) + 1)).tolist(),
             is_paired(panel),
+            panel.stratum_of[units] if panel.structure.strata else None,
         )
 
     @cached_property
@@ -168,8 +175,10 @@ class Block:
         """One wave of changes, or the cell's period followed by its base period."""
         spans = self._spans(batch, treated) or [[0, 0]]
         if self.paired:
-            return [self._changes(batch, spans)]
-        return [self._levels(int(period), spans) for period in (batch.periods[0], batch.bases[0])]
+            waves = [self._changes(batch, spans)]
+        else:
+            waves = [self._levels(int(period), spans) for period in (batch.periods[0], batch.bases[0])]
+        return waves if self.stratum is None else [one._replace(stratum=self.stratum[one.at]) for one in waves]
 
     def _changes(self, batch: CellBatch, spans: list[list[int]]) -> Sample:
         x, w = _in(self.x, batch.earlier), _in(self.weight, batch.earlier)

@@ -67,6 +67,8 @@ def _kinds(subject: Subject) -> Index:
                 "inference",
             )
         kind = np.unique(panel.history, axis=1, return_inverse=True)[1].ravel()
+    if panel.structure.intensity is not None:
+        kind = np.unique([kind, panel.intensity], axis=1, return_inverse=True)[1].ravel()
     each = np.zeros(panel.n_clusters, dtype=np.intp)
     each[panel.cluster_index] = kind
     if (each[panel.cluster_index] != kind).any():
@@ -134,6 +136,8 @@ def _without_refits(subject: Subject, model: Residuals, kind: Index) -> Route | 
     """In a balanced panel with no covariates, a linear estimate depends only on the clusters' weighted mean paths."""
     panel, weighting = subject.panel, subject.weighting
     if not (weighting.is_linear and panel.is_balanced) or panel.variables or panel.weight_varies or weighting.groups:
+        return None
+    if panel.structure.adds_effects or (panel.structure.intensity is not None and weighting.by_path is None):
         return None
     size = by_cluster(panel, panel.weight)[0]
     first = np.unique(kind, return_index=True)[1]

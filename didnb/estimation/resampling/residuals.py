@@ -8,28 +8,31 @@ two-way fixed effects coefficient that is the usual clustered one, up to a const
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from didnb.arrays import Index, Sparse, Vector, sums_by
+from didnb.arrays import Index, Sparse, Vector, dummies, sums_by
 from didnb.errors import DidError
-from didnb.estimation.fixed_effects import FixedEffects, require_few_columns
+from didnb.estimation.fixed_effects import FixedEffects
 from didnb.estimation.resampling.subject import Subject
-from didnb.inference.regression import Regression, dummies, scaled
+from didnb.inference.regression import scaled
 
 
 class Residuals:
     """Outcomes are divided by the estimator's `scale`, if it has one, and the weights a are multiplied by it."""
 
     def __init__(self, subject: Subject) -> None:
-        model, weighting = FixedEffects(subject.panel), subject.weighting
-        self.scale = np.ones(len(model.outcome)) if weighting.scale is None else weighting.scale()
+        panel, weighting = subject.panel, subject.weighting
+        if weighting.only_refits:
+            raise DidError(f'{weighting.only_refits} Use `inference="jackknife"`.', "inference")
+        self.scale = np.ones(panel.n_rows) if weighting.scale is None else weighting.scale()
         self.weights = subject.row_weights * self.scale
-        self.outcome = subject.panel.long(subject.panel.outcome) / self.scale
-        self.cluster, self.count = model.cluster, subject.panel.n_clusters
-        design, group = [model.design, *_trends(subject, model)], model.group
-        if group is not None and not self._ignores(group):  # then the units' levels are noise in the estimate
-            group, levels = None, model.cohort if self._ignores(model.cohort) else 0 * model.cohort
-            design.append(dummies(levels, int(levels.max()) + 1))
-        require_few_columns(sum(part.shape[1] for part in design))
-        self.regression = Regression(hstack(design, format="csr"), model.weight * self.scale, group, model.n_groups)
+        self.outcome = panel.long(panel.outcome) / self.scale
+        model = FixedEffects(panel)
+        if not panel.structure.effects and model.groups is not None and not self._ignores(model.groups.code):
+            model = FixedEffects(panel, levels=False)  # the units' levels are noise in the estimate
+        self.cluster, self.count, design = model.cluster, panel.n_clusters, model.design
+        if model.groups is None and not self._ignores(model.cohort):  # and so are the cohorts'
+            design = _without_cohort_effects(model)
+        design = hstack([design, *_trends(subject, model)], format="csr")
+        self.regression = model.absorbed.regression(design, model.weight * self.scale)
         treatment = subject.panel.treatment()
         if not abs(response := self.weights @ treatment) > 1e-8 * np.abs(self.weights * treatment).sum():
             raise DidError(
@@ -48,6 +51,12 @@ class Residuals:
     def by_cluster(self, residuals: Vector) -> Vector:
         """a_c'e_c for each cluster."""
         return sums_by(self.cluster, self.weights * residuals, self.count)
+
+
+def _without_cohort_effects(model: FixedEffects) -> Sparse:
+    """They are the last columns before the covariates. A constant takes their place."""
+    effects = model.absorbed.columns[:, : -len(model.panel.cohorts)]
+    return hstack([effects, dummies(0 * model.cohort, 1), model.covariates])
 
 
 def _trends(subject: Subject, model: FixedEffects) -> list[Sparse]:

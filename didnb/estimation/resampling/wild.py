@@ -4,6 +4,8 @@ A draw's outcome is the fit of the model without the treatment, plus each cluste
 v_c. With s_c = a_c'e_c, its estimate is θ* = Σ v_c s_c. Its scores are a_c'M(v∘e − θ*d), which is
 
     v_c s_c − (a_c'X_c)(X'WX)⁻¹ Σ_h v_h X_h'W e_h − θ* a_c'Md.
+
+Absorbed effects that span clusters add a term like the second.
 """
 
 from collections.abc import Iterator
@@ -16,7 +18,6 @@ from didnb.estimation.resampling.inversion import Draws, inverted
 from didnb.estimation.resampling.residuals import Residuals
 from didnb.estimation.resampling.subject import Outcome, Subject
 from didnb.inference.multipliers import Multipliers
-from didnb.inference.regression import summed
 from didnb.progress import tracked
 from didnb.spec import FIELDS, Spec
 
@@ -30,20 +31,21 @@ def wild(subject: Subject) -> Outcome:
     model = Residuals(subject)
     of_treatment = model.of(model.treatment)
     of_outcome = model.of(model.outcome) - subject.value * of_treatment
-    on_columns = summed(model.regression.design, model.cluster, count, model.weights)
-    response = model.by_cluster(of_treatment)
-    sums = [
-        (model.by_cluster(residuals), model.regression.scores(residuals, model.cluster, count).T.tocsr())
-        for residuals in (of_outcome, of_treatment)
-    ]
+    regression, clusters = model.regression, (model.cluster, count)
+    on_columns = regression.scores(model.weights / regression.weight, *clusters)
+    on_effects = regression.effect_scores(model.weights / regression.weight, *clusters)
+    response, both = model.by_cluster(of_treatment), (of_outcome, of_treatment)
+    sums = [(model.by_cluster(residuals), regression.scores(residuals, *clusters).T.tocsr()) for residuals in both]
+    effect_sums = [regression.effect_scores(residuals, *clusters) for residuals in both]
 
     def drawn(multipliers: Matrix) -> Draws:
         estimates: list[Vector] = [own @ multipliers for own, _ in sums]
         u, v = (
             own[:, None] * multipliers
-            - on_columns @ model.regression.solve(moments @ multipliers)
+            - on_columns @ regression.solve(moments @ multipliers)
+            - (0 if on_effects is None or effects is None else on_effects @ (effects.T @ multipliers))
             - np.outer(response, estimate)
-            for (own, moments), estimate in zip(sums, estimates, strict=True)
+            for (own, moments), effects, estimate in zip(sums, effect_sums, estimates, strict=True)
         )
         return Draws.of(u, v, *estimates)
 

@@ -22,7 +22,9 @@ from didnb.spec.calls import Recipe
 class CodePanel(Panel):
     def __init__(self, bench: Bench, report: ReportPanel) -> None:
         self._report = report
-        self.language = dropdown("Language", [("Python", "python"), ("R (did)", "r"), ("Stata (csdid)", "stata")])
+        self.language = dropdown(
+            "Language", [("Python", "python"), ("R (did, fixest)", "r"), ("Stata (csdid, reghdfe)", "stata")]
+        )
         self.copy = Copy(label="Copy this code")
         super().__init__(bench)
         self.buttons = {

@@ -35,7 +35,7 @@ def att_gt(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFields])
 
         fit = fit_in_parts(data, spec, METHOD.unused(spec))
         return Fitted(AttGT(fit, spec=spec, notes=fit.notes), fit.panel, None, partial(main_study, fit))
-    panel = build_panel(data, spec)
+    panel = build_panel(data, spec, honours=METHOD.honours)
     fit = fit_cells(panel, METHOD.unused(spec))
 
     def solved() -> Solution:
@@ -62,9 +62,14 @@ METHOD = Method(
         "Sant'Anna and Zhao (2020). Doubly robust difference-in-differences estimators. Journal of Econometrics "
         "219(1).",
     ),
-    honours=GROUP_TIME_FIELDS,
+    honours=(*GROUP_TIME_FIELDS, "strata"),
     inference=("analytic", "bootstrap", "small_sample"),
-    why_not={"draws": "analytic standard errors need no draws", "multiplier": "it applies only to a bootstrap"},
+    why_not={
+        "fixed_effects": "it is not a regression, and `strata` compares within groups",
+        "unit_trends": "`imputation` and `switching` take them",
+        "draws": "analytic standard errors need no draws",
+        "multiplier": "it applies only to a bootstrap",
+    },
     views={
         **cell_views("att_gt", prefix=""),
         "composition": View(

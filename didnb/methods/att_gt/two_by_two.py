@@ -42,9 +42,11 @@ class Cell(Result):
 
     @property
     def adjustment(self) -> float:
-        """What the covariates add to the plain difference in differences."""
+        """What the covariates and strata add to the plain difference in differences."""
         treated, comparison = self._table.change
-        return float(self.overall.estimate - (treated - comparison)) if self.spec.covariates else 0.0
+        return (
+            float(self.overall.estimate - (treated - comparison)) if self.spec.covariates or self.spec.strata else 0.0
+        )
 
     @property
     def units(self) -> pd.DataFrame:

@@ -16,7 +16,8 @@ from didnb.data.support import Support, few_behind, small_samples
 from didnb.declaration import RANDOM, Estimator, Finding, Method, View
 from didnb.display.numbers import p_equals
 from didnb.estimation.fitted import Fitted, estimator
-from didnb.estimation.fixed_effects import FixedEffects, nothing_to_compare, static_fit
+from didnb.estimation.fixed_effects import FixedEffects
+from didnb.estimation.regression_sample import nothing_to_compare, static_fit
 from didnb.estimation.small_sample import borrowing
 from didnb.estimation.views import main_view
 from didnb.estimation.weighting import Weighting

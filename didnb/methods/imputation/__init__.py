@@ -8,21 +8,22 @@ from typing import Unpack
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 
-from didnb.arrays import Frame, Index, Label, Mask, Sparse, Vector
+from didnb.arrays import Frame, Index, Label, Mask, Sparse, Vector, dummies
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
-from didnb.declaration import PANEL_FIELDS, Compared, Estimator, Method, Option
+from didnb.declaration import REGRESSION_FIELDS, Compared, Estimator, Method, Option
 from didnb.errors import DidError, require_integer
 from didnb.estimation.fitted import Fitted, estimator
-from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects, regression_notes
+from didnb.estimation.fixed_effects import REGRESSION_INFERENCE, FixedEffects
 from didnb.estimation.regression_cells import Cells, fitted_study, pooled_study
+from didnb.estimation.regression_sample import regression_notes
 from didnb.estimation.views import study_views
 from didnb.estimation.weighting import Weighting
 from didnb.estimation.window import WINDOW_OPTIONS, Window
 from didnb.inference.estimates import Estimates
 from didnb.inference.noise import Noise
-from didnb.inference.regression import Regression, dummies, gram, row_blocks
+from didnb.inference.regression import Regression, gram, row_blocks
 from didnb.methods.imputation.steps import Part, lead_coefficients, mean_gaps
 from didnb.notes import Note, counted
 from didnb.results.event_study import EventStudy
@@ -65,9 +66,10 @@ def imputation(
     effects in them are the same.
     """
     spec = resolve(spec, changes)
-    window, panel = Window.of(spec, min_event, max_event, balance, cohorts), build_panel(data, spec)
+    window = Window.of(spec, min_event, max_event, balance, cohorts)
+    panel = build_panel(data, spec, honours=METHOD.honours)
     min_event = window.min_event
-    times = np.unique(panel.event_time[_before(panel)])[1:]  # the earliest is needed as a reference
+    times = np.unique(panel.event_time[_before(panel)])[1 + spec.unit_trends :]  # the earliest are references
     if leads is not None:
         count = require_integer("leads", leads, 0, len(times))
     else:
@@ -122,6 +124,8 @@ def _studies(
         )
     effects, unidentified = mean_gaps(model, first_stage, untreated, affected, traced)
     leads = lead_coefficients(model, with_leads, untreated, lead_of[is_lead], len(times))
+    if first_stage.leading:
+        effects, leads = effects.reduced(), leads.reduced()
     scores = hstack([effects.scores, leads.scores], format="csr")
     estimates = _joined(model, effects, leads, scores, first_stage, untreated)
     cohort, period = np.hstack([np.nonzero(affected), np.nonzero(is_lead)])
@@ -149,15 +153,25 @@ def _unpredicted(model: FixedEffects, untreated: Index, unidentified: Mask) -> I
     """Treated rows that have no prediction, by cause."""
     if not unidentified.any():
         return
-    panel, group = model.panel, model.cohort if model.group is None else model.group
-    noun = "unit" if panel.period_of is None else "cohort" if model.group is None else "cluster"
+    panel, groups, structure = model.panel, model.groups, model.panel.structure
+    group = model.cohort if groups is None else groups.code
+    noun = "unit" if panel.period_of is None else "cohort" if groups is None else "cluster"
+    noun = "level of a fixed effect" if structure.effects and not structure.unit_trends else noun
+    rows_before = np.bincount(group[untreated], minlength=group.max() + 1)[group]
     causes: list[tuple[Mask, str, str]] = [
-        (~np.isin(group, group[untreated]), f"the {noun} has no untreated row", "unbalanced"),
+        (rows_before == 0, f"the {noun} has no untreated row", "unbalanced"),
+        ((rows_before == 1) & structure.unit_trends, "a trend needs two untreated rows", "unit_trends"),
         (~np.isin(model.period, model.period[untreated]), "the period has no untreated row", "unbalanced"),
-        (unidentified, "no untreated rows have such covariates", "covariates")
-        if panel.variables
-        else (unidentified, f"no untreated rows link the {noun} to the period,", "unbalanced"),
     ]
+    for effect in model.absorbed.effects if structure.adds_effects else ():
+        lacking = ~np.isin(effect.code, effect.code[untreated])
+        if effect.is_stratum:
+            causes.append((lacking, "in that period, the stratum has no untreated row", "strata"))
+        else:
+            causes.append((lacking, "a level of the fixed effects has no untreated row", "fixed_effects"))
+    if panel.variables:
+        causes.append((unidentified, "no untreated rows have such covariates", "covariates"))
+    causes.append((unidentified, f"no untreated rows link the {noun} to the period,", "unbalanced"))
     for applies, cause, field in causes:
         if (rows := unidentified & applies).any():
             unidentified, units = unidentified & ~rows, np.unique(panel.long_index()[0][rows])
@@ -192,7 +206,7 @@ def _setting(panel: Panel, adjusted: bool) -> Setting:
     return Setting(
         "Borusyak, Jaravel and Spiess (2024)",
         ("imputation", *sample_details(panel, adjusted=adjusted)),
-        regression_assumption(f"{comparison_group(panel, not_yet=True)} in every period", adjusted),
+        regression_assumption(panel, f"{comparison_group(panel, not_yet=True)} in every period", adjusted),
     )
 
 
@@ -203,10 +217,10 @@ METHOD = Method(
         "Borusyak, Jaravel and Spiess (2024). Revisiting event-study designs: robust and efficient estimation. Review "
         "of Economic Studies 91(6).",
     ),
-    honours=(*PANEL_FIELDS, "comparison", "anticipation", "window", "average"),
+    honours=(*REGRESSION_FIELDS, "comparison", "anticipation", "window", "average"),
     inference=REGRESSION_INFERENCE,
     views=study_views("imputation", WINDOW_OPTIONS | {"leads": Option("Pre-treatment periods", "up to 5")}),
-    estimator=Estimator("Imputation", "parallel trends", second_opinion=True),
+    estimator=Estimator("Imputation", "parallel trends", second_opinion=True, keeps_all_rows=True),
     compared=Compared(4, "Imputation", (call("imputation"),), (call("imputation"),)),
     place=13,
 )

@@ -1,7 +1,8 @@
 """Predict the treated rows from the untreated ones, and average the gaps.
 
 The first stage is y = α + z'β on untreated rows, where α is a unit's effect, which is absorbed, and z holds the period
-dummies and covariates. A treated row's gap is τ̂ = y − α̂ − z'β̂, with α̂ the unit's untreated mean of y − z'β̂.
+dummies and covariates. With other effects, α is the largest of them, with its trend if it has one.
+A treated row's gap is τ̂ = y − α̂ − z'β̂, with α̂ the unit's untreated mean of y − z'β̂.
 """
 
 from collections.abc import Callable
@@ -12,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies
 from didnb.estimation.fixed_effects import FixedEffects
 from didnb.inference.estimates import sparse_identity
-from didnb.inference.regression import Regression, dummies, summed
+from didnb.inference.noise import require_room
+from didnb.inference.regression import Regression, summed
+from didnb.inference.within import Groups
 
 
 class Part(NamedTuple):
@@ -32,6 +35,17 @@ class Part(NamedTuple):
     respond: Callable[[Sparse], Sparse] | None  # it keeps arrays as long as the data, so is left out if not needed
     on_rows: Callable[[Vector], Vector] | None = None  # from weights on those sums to weights on the rows; likewise
 
+    def reduced(self) -> "Part":
+        """With a column for each estimate, which is fewer where very many effects are absorbed."""
+        loading, respond, on_rows = csr_array(self.loading).toarray(), self.respond, self.on_rows
+        require_room(self.scores.shape[0] * len(loading))
+        return self._replace(
+            scores=csr_array(self.scores @ loading.T),
+            loading=sparse_identity(len(loading)),
+            respond=respond and (lambda outcomes: csr_array((respond(outcomes).T @ loading.T).T)),
+            on_rows=on_rows and (lambda weights: on_rows(weights @ loading)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -47,32 +61,33 @@ class Prediction:
         """The treated rows' z. The first stage may have further columns, for leads, which are zero here."""
         return self.model.design[self.treated]
 
+    @cached_property
+    def groups(self) -> Groups | None:
+        return self.model.groups and self.model.groups.take(self.treated)
+
     def gaps(self, outcome: Vector, coefficients: Vector) -> Vector:
-        gap = outcome[self.treated] - self.design @ coefficients[: self.design.shape[1]]
-        if self.model.group is None:
+        gap, effects = (
+            outcome[self.treated] - self.design @ coefficients[: self.design.shape[1]],
+            self.regression.effects,
+        )
+        if effects is None:
             return np.asarray(gap)
-        levels = self.regression.group_means(outcome[self.untreated] - self.regression.design @ coefficients)
-        return np.asarray(gap - levels[self.model.group[self.treated]])
+        return np.asarray(
+            gap - effects.fitted(outcome[self.untreated] - self.regression.design @ coefficients, self.groups)
+        )
 
     def identified(self) -> Mask:
         """Whether a row's unit is seen untreated, and its prediction stays put as β moves where the fit allows."""
-        model, slack = self.model, self.regression.slack
+        model, slack, effects = self.model, self.regression.slack, self.regression.effects
         scale = np.abs(self.design) @ np.abs(slack[: self.design.shape[1]])
-        scale += np.abs(slack[: len(model.panel.times) - 1]).max() + len(self.untreated) ** -0.5
+        scale += np.abs(slack[: model.absorbed.columns.shape[1]]).max(initial=0) + len(self.untreated) ** -0.5
         steady: Mask = np.abs(self.gaps(np.zeros(len(model.outcome)), slack)) <= 1e-6 * scale
-        if model.group is None:
-            return steady
-        return (
-            steady & (np.bincount(model.group[self.untreated], minlength=model.n_groups) > 0)[model.group[self.treated]]
-        )
+        return steady if effects is None or self.groups is None else steady & effects.predicts(self.groups)
 
-    def on_group_totals(self, cell: Index, count: int, share: Vector) -> Sparse | None:
-        """Cells × units: how much of each unit's weighted total over untreated rows a cell subtracts, through α̂."""
-        if self.model.group is None:
-            return None
-        group = self.model.group[self.treated]
-        weights = share / self.regression.group_weight[group]
-        return csr_array((weights, (cell, group)), shape=(count, self.model.n_groups))
+    def on_effects(self, cell: Index, count: int, share: Vector) -> Sparse | None:
+        """Cells × the columns of Q: how much of each Q'Wy over the untreated rows a cell subtracts, through α̂."""
+        effects = self.regression.effects
+        return effects and dummies(cell, count).T.tocsr() @ effects.basis(share, self.groups)
 
 
 def mean_gaps(
@@ -98,25 +113,28 @@ def mean_gaps(
     typical = np.bincount(cell, share**2 * effect, count) / np.maximum(np.bincount(cell, share**2, count), 1e-300)
     clusters = model.panel.n_clusters
     own = csr_array((share * (effect - typical[cell]), (model.cluster[rows], cell)), shape=(clusters, count))
+    on_effects, effects = first.on_effects(cell, count, share), regression.effects
+    if (spanning := regression.effect_scores(residual, model.cluster[untreated], clusters)) is not None:
+        own = own - spanning @ csr_array(on_effects).T  # where the absorbed effects do not lie within the clusters
     scores = hstack([own, regression.scores(residual, model.cluster[untreated], clusters)], format="csr")
 
-    on_totals, predictors = first.on_group_totals(cell, count, share), np.zeros((count, len(coefficients)))
+    predictors = np.zeros((count, len(coefficients)))
     predictors[:, : first.design.shape[1]] = summed(first.design, cell, count, share).toarray()
-    if on_totals is not None:
-        predictors -= (on_totals @ regression.group_sums).toarray()
+    if on_effects is not None:
+        predictors -= (on_effects @ regression.absorbed).toarray()
     loading = hstack([sparse_identity(count), csr_array(-regression.solve(predictors.T).T)])
 
     def respond(outcomes: Sparse) -> Sparse:
         gap = summed(outcomes[rows], cell, count, share)
-        if on_totals is not None and regression.group is not None:
-            gap = gap - on_totals @ summed(outcomes[untreated], regression.group, model.n_groups, regression.weight)
+        if effects is not None and on_effects is not None:
+            gap = gap - on_effects @ (effects.basis(regression.weight).T.tocsr() @ outcomes[untreated])
         return vstack([gap, regression.moments(outcomes[untreated])])
 
     def on_rows(weights: Vector) -> Vector:
         found = _on_untreated(model, regression, untreated, weights[count:])
         found[rows] = share * weights[cell]
-        if on_totals is not None and regression.group is not None:
-            found[untreated] -= regression.weight * (weights[:count] @ on_totals)[regression.group]
+        if effects is not None and on_effects is not None:
+            found[untreated] -= effects.basis(regression.weight) @ (weights[:count] @ on_effects)
         return found
 
     unidentified = np.zeros(len(model.outcome), dtype=bool)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies
 from didnb.data import limits
 from didnb.data.panel import Panel
 from didnb.errors import DidError
@@ -14,7 +14,7 @@ from didnb.estimation.group_time.cells import Cells
 from didnb.estimation.group_time.samples import Basis
 from didnb.inference.estimates import sparse_identity
 from didnb.inference.noise import Noise, require_room
-from didnb.inference.regression import dummies, row_blocks, wide_step
+from didnb.inference.regression import row_blocks, wide_step
 from didnb.methods.poisson.linearised import Linearised
 from didnb.methods.poisson.model import Poisson, own_fits
 from didnb.methods.poisson.stacks import Stack, entries, sparse_from, stacks_of

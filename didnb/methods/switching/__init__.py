@@ -1,38 +1,37 @@
 """Treatments that go on and off, or have levels: de Chaisemartin and D'Haultfœuille (2024). `horizons` has the sums."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from typing import Unpack
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from didnb.arrays import Frame, Mask, Matrix, Sparse, Vector, sums_by
+from didnb.arrays import Frame, Mask
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
+from didnb.data.sample_notes import unused
 from didnb.data.support import few_behind, small_samples
-from didnb.declaration import Compared, Estimator, Method, Option
+from didnb.declaration import PANEL_FIELDS, Compared, Estimator, Method, Option
 from didnb.display.numbers import signed
 from didnb.errors import DidError, require_choice, require_flag, require_integer
-from didnb.estimation.event_studies import by_cluster, study_of
 from didnb.estimation.fitted import Fitted, estimator
-from didnb.estimation.small_sample import Linear, borrowing, noise_with_scores
+from didnb.estimation.regression_sample import EXTRAPOLATED_TRENDS
 from didnb.estimation.views import study_views
-from didnb.estimation.weighting import Weighting, effects_by_others
-from didnb.inference.estimates import Estimates
-from didnb.inference.noise import Noise, require_room
-from didnb.methods.switching.horizons import Histories, Horizon, horizon, movers, response
-from didnb.notes import Note, counted, some
+from didnb.inference.noise import require_room
+from didnb.methods.switching.adjusting import Slopes, differenced
+from didnb.methods.switching.groups import group_means
+from didnb.methods.switching.histories import Histories
+from didnb.methods.switching.horizons import Horizon, Movers, cumulated, horizon, movers
+from didnb.methods.switching.study import CONTROLS, study_of_horizons
+from didnb.notes import Note, some
 from didnb.progress import tracked
 from didnb.results.event_study import EventStudy
-from didnb.results.wording import Setting, sample_details
-from didnb.spec import Spec, SpecFields, ends, for_small_samples, resolve
+from didnb.spec import Spec, SpecFields, ends, resolve
 from didnb.spec.calls import call
 
 DIRECTIONS = {"both": (-1, 1), "in": (1,), "out": (-1,)}
-FEW_LEVELS = 20  # starting levels, up to which resampling gives each its own period effects
-CONTROLS = {"never": "never changes", "not_yet": "has not yet changed", "later": "changes later"}
 
 
 @estimator
@@ -53,13 +52,15 @@ def switching(
     the spec's `window`; by default there are as many as the data allow. `switchers` keeps those whose treatment
     first rises ("in") or falls ("out"). `same_switchers` keeps those that enter every effect that can be estimated.
     `normalized` divides each estimate by the treatment received since the change. `.overall` is the average total
-    effect of a unit of it.
+    effect of a unit of it. Without a `unit`, the rows are averaged within each `cluster`, which is then followed.
     """
     spec = resolve(spec, changes)
     require_choice("switchers", switchers, list(DIRECTIONS))
     same_switchers, normalized = require_flag("same_switchers", same_switchers), require_flag("normalized", normalized)
     panel = _panel(data, spec)
-    histories = Histories.of(panel)
+    histories = differenced(panel, Histories.of(panel)) if panel.structure.unit_trends else Histories.of(panel)
+    if slopes := Slopes.fit(panel, histories) if panel.variables else None:
+        histories = replace(histories, outcome=histories.outcome - slopes.explained)
     periods = len(histories.outcome)
     asked = _lengths(spec, effects, placebos, periods)
     moves = histories.first_change < periods
@@ -67,10 +68,10 @@ def switching(
     assert panel.dates is not None
     peers = {"never": ~moves, "later": np.isfinite(panel.dates)}.get(spec.comparison, np.ones_like(moves))
 
-    found = _horizons(panel, histories, wanted, peers, asked)
+    found = _horizons(panel, histories, wanted, peers, asked, slopes)
     if same_switchers and found:
         wanted = np.logical_and.reduce([one.switchers for length, one in found.items() if length > 0])
-        found = _horizons(panel, histories, wanted, peers, list(found))
+        found = _horizons(panel, histories, wanted, peers, list(found), slopes)
     if not found:
         raise _nothing_to_compare(panel, switchers, same_switchers)
     given = [length for length in asked if (effects, placebos)[length < 0] or ends(spec)[length > 0] is not None]
@@ -78,19 +79,28 @@ def switching(
     few = few_behind(panel, found[weakest].support, f"The estimate at event time {signed(weakest - 1)}")
     notes = [*_counting_periods(panel), *METHOD.unused(spec), *small_samples(panel, few)]
     notes += _on_the_sample(panel, histories, wanted, found, [length for length in given if length not in found])
-    return _study(panel, histories, spec, notes, found, normalized, switchers)
+    notes += [
+        *(slopes.notes() if slopes else ()),
+        *[Note(EXTRAPOLATED_TRENDS, "unit_trends")] * histories.is_differenced,
+    ]
+    notes += unused(spec, ["unbalanced"] * (spec.unit is None), "the data are repeated cross-sections")
+    return study_of_horizons(panel, histories, slopes, spec, notes, found, normalized, switchers)
 
 
 def _panel(data: Frame, spec: Spec) -> Panel:
-    if spec.unit is None:
+    if spec.unit is None and spec.cluster is None:
         raise DidError(
-            "`switching` follows each unit's treatment, so it needs `unit`. Average the rows of each group and period "
-            "first, and give their number as `weights`.",
+            "`switching` follows each unit's treatment, so it needs `unit`. If the rows are people within treated "
+            "groups, give the group as `cluster` instead.",
             "unit",
         )
     if spec.anticipation:
         raise DidError("`switching` assumes no `anticipation`. Date the treatment earlier instead.", "anticipation")
-    return build_panel(data, spec.replace(covariates=None), clean=False, doses=True)
+    if isinstance(data, Panel):  # in resampling. If it is of groups, its own spec describes it.
+        return replace(data, spec=data.spec.replace(inference=spec.inference, draws=spec.draws))
+    if spec.unit is not None:
+        return build_panel(data, spec, clean=False, doses=True, honours=METHOD.honours)
+    return group_means(build_panel(data, spec, clean=False, doses=True, honours=["strata"]))
 
 
 def _lengths(spec: Spec, effects: int | None, placebos: int | None, periods: int) -> list[int]:
@@ -105,7 +115,9 @@ def _lengths(spec: Spec, effects: int | None, placebos: int | None, periods: int
     return [*range(-back, 0), *range(int(np.ceil(min(max(first or 0, 0), periods))) + 1, most + 1)]
 
 
-def _horizons(panel: Panel, histories: Histories, wanted: Mask, peers: Mask, lengths: list[int]) -> dict[int, Horizon]:
+def _horizons(
+    panel: Panel, histories: Histories, wanted: Mask, peers: Mask, lengths: list[int], slopes: Slopes | None
+) -> dict[int, Horizon]:
     """Those that have switchers; or none, if no effect has."""
     groups = [group for group in movers(histories, wanted, peers) if len(group.peers)]
     if len(groups) * len(lengths) > limits.SWITCHING_CELLS:
@@ -115,15 +127,33 @@ def _horizons(panel: Panel, histories: Histories, wanted: Mask, peers: Mask, len
             "treatment",
         )
     require_room(len(lengths) * len(wanted))
-    found = {length: horizon(panel, histories, groups, length) for length in tracked(lengths, "Horizons")}
+    if histories.is_differenced:
+        found = dict(_cumulated(panel, histories, groups, lengths, slopes))
+    else:
+        found = {length: horizon(panel, histories, groups, length, slopes) for length in tracked(lengths, "Horizons")}
     found = {length: one for length, one in found.items() if one.size}
     return found if max(found, default=0) > 0 else {}
+
+
+def _cumulated(
+    panel: Panel, histories: Histories, groups: list[Movers], lengths: list[int], slopes: Slopes | None
+) -> Iterator[tuple[int, Horizon]]:
+    """Each adds up the shorter ones, for the switchers that enter all of those. A placebo needs the effects too."""
+    enters = cache(lambda length: horizon(panel, histories, groups, length, None).switchers)
+    for length in tracked(lengths, "Horizons"):
+        steps = [np.sign(length) * step for step in range(1, abs(length) + 1)]
+        kept = np.logical_and.reduce([enters(int(step)) & enters(abs(int(step))) for step in steps])
+        if own := [one._replace(units=one.units[kept[one.units]]) for one in groups if kept[one.units].any()]:
+            yield length, cumulated([horizon(panel, histories, own, int(step), slopes) for step in steps])
 
 
 def _nothing_to_compare(panel: Panel, switchers: str, same: bool) -> DidError:
     spec = panel.spec
     remedies = ['set `comparison="not_yet"`'] * (spec.comparison != "not_yet")
     remedies += ['set `switchers="both"`'] * (switchers != "both") + ["ask for fewer `effects`"] * same
+    remedies += ["use coarser `strata`"] * bool(spec.strata) + [
+        "leave out `unit_trends`, which needs two periods before"
+    ] * spec.unit_trends
     remedies += ["widen `window`"] * bool(spec.window) + ["round the treatment, if hardly any start at the same level"]
     return DidError(
         "No switcher can be compared with a unit that starts at the same level and whose treatment "
@@ -144,7 +174,8 @@ def _on_the_sample(
         ),
         (
             wanted & ~used & ~histories.undated,
-            "the treatment changes, but without the comparison units or periods for any effect.",
+            "the treatment changes, but without the comparison units"
+            f"{' in their stratum' * bool(panel.structure.strata)} or periods for any effect.",
         ),
     ):
         if len(at := np.flatnonzero(units)):
@@ -168,73 +199,6 @@ def _counting_periods(panel: Panel) -> list[Note]:
     return [*others, Note("Event time counts the periods in the data, however far apart they are.", "time")]
 
 
-def _study(
-    panel: Panel,
-    histories: Histories,
-    spec: Spec,
-    notes: list[Note],
-    found: dict[int, Horizon],
-    normalized: bool,
-    switchers: str,
-) -> Fitted[EventStudy]:
-    lengths, parts = np.array(list(found)), list(found.values())
-    total, size, exposure, dose = np.array([part[:4] for part in parts]).T
-    divisor = exposure if normalized else size
-    if not dose[lengths > 0].sum():
-        raise DidError("No switcher's treatment differs from its start within `window`. Begin it at 0.", "window")
-    influence = by_cluster(panel, np.array([part.influence for part in parts]) / size[:, None])
-    event_time = np.sort(np.append(lengths - 1, -1)).astype(float)
-    place = csr_array(  # among the rows, which also have the reference
-        (np.ones(len(parts)), (np.flatnonzero(event_time != -1), np.arange(len(parts)))), (len(event_time), len(parts))
-    )
-    weights, overall = cache(partial(response, panel, histories, found)), size * (lengths > 0) / dose[lengths > 0].sum()
-    noise = Noise.of(influence @ influence.T, panel.rounding_floor)
-    if for_small_samples(spec):
-        noise = _small_sample_noise(panel, weights(), influence, overall, float(overall @ (total / size))) or noise
-    estimates = Estimates(place @ (total / divisor), csr_array(place * (size / divisor)), noise, spec.level, spec.seed)
-    count = int(np.logical_or.reduce([part.switchers for length, part in found.items() if length > 0]).sum())
-    controls = f"units of the same starting level whose treatment {CONTROLS[spec.comparison]}"
-    details = [counted(count, "switcher") + f" {switchers}" * (switchers != "both"), f"compared with {controls}"]
-    study = study_of(
-        spec,
-        notes,
-        event_time,
-        estimates,
-        reference=-1,
-        overall_weights=place @ (divisor * (lengths > 0)) / dose[lengths > 0].sum(),
-        overall_name="Average total effect of a unit of treatment",
-        trend=place @ (lengths * size / divisor),
-        scale=place @ (divisor / size),
-        setting=Setting(
-            "de Chaisemartin and D'Haultfœuille (2024)",
-            (*details, *["normalised"] * normalized, *sample_details(panel)),
-            f"if switchers would otherwise have moved in parallel with {controls}",
-            onset="the first change",
-            per_unit_of="" if panel.history is None else str(spec.treatment),
-        ),
-        base="Each estimate is relative to the last period before the treatment first changes, and is the effect of "
-        + ("one more unit of treatment in one period." if normalized else "a higher treatment since then."),
-        averaged=f"Over the {counted(count, 'switcher')}"
-        + ", and counting later effects" * (panel.history is not None),
-    )
-    choices = {"comparison": controls.capitalize()}
-    levels = np.unique(histories.start, return_inverse=True)[1]
-    weighting = Weighting(lambda loading: loading @ weights(), groups=(levels,) * bool(0 < levels.max() < FEW_LEVELS))
-    return Fitted(study, panel, weighting, influence=influence.T.dot, choices=choices)
-
-
-def _small_sample_noise(
-    panel: Panel, weights: Sparse, influence: Matrix, overall: Vector, estimate: float
-) -> Noise | None:
-    """`overall` is the main estimate's weight on each horizon. None if no cluster needs to borrow."""
-    on_rows = overall @ weights
-    by_unit = sums_by(panel.long_index()[0], np.abs(on_rows), panel.n_units)
-    if (parties := borrowing(panel.centred(), by_cluster(panel, by_unit[None])[0])) is None:
-        return None
-    effects = 0.0 if panel.dose is None else effects_by_others(panel, on_rows, estimate, overall @ influence)
-    return noise_with_scores(parties, Linear(weights.dot, True, effects), csr_array(influence.T), panel.rounding_floor)
-
-
 METHOD = Method(
     name="switching",
     title="the estimator for switching treatments",
@@ -243,7 +207,7 @@ METHOD = Method(
         "effects. Review of Economics and Statistics.",
     ),
     needs=("panel",),
-    honours=("weights", "cluster", "unbalanced", "level", "seed", "comparison", "window"),
+    honours=(*PANEL_FIELDS, "strata", "unit_trends", "comparison", "window"),
     inference=("analytic", "small_sample"),
     views=study_views("switching"),
     estimator=Estimator(
@@ -251,6 +215,7 @@ METHOD = Method(
         "parallel trends",
         takes_doses=True,
         second_opinion=True,
+        keeps_all_rows=True,
         options={
             "switchers": Option("Switchers", choices={"": "All", "in": "Whose treatment rises", "out": "Whose falls"}),
             "same_switchers": Option("The same switchers in every effect", is_flag=True),

@@ -1,77 +1,20 @@
 """Compare units whose treatment first changed ℓ periods ago with those of the same starting level whose has not."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, vstack
 
-from didnb.arrays import Array, Index, Mask, Matrix, Sparse, Vector, runs
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, runs
 from didnb.data.panel import Panel
 from didnb.data.support import Support
-
-
-@dataclass(frozen=True, eq=False)
-class Histories:
-    """Matrices are periods × units, and periods are numbered consecutively."""
-
-    outcome: Matrix
-    weight: Matrix
-    usable: Mask
-    shift: Matrix  # the treatment less its starting level b; a gap repeats the last value
-    start: Vector  # b
-    first_change: Index  # F, which is the number of periods if there is none
-    direction: Vector  # S
-    cluster: Index | None
-    two_sided: Mask  # the units that have been both above and below b, and lose their rows from then on
-    undated: Mask  # those whose treatment is not recorded just before its first change
-
-    @classmethod
-    def of(cls, panel: Panel) -> "Histories":
-        assert panel.times_read is not None
-        kept, dose = np.isin(panel.times_read, panel.times), panel.history
-        if dose is None:
-            dose = (panel.times_read[:, None] >= panel.cohorts[panel.cohort_of]).astype(float)
-            if panel.spec.treatment is not None:  # a unit that enters the data treated has no change on record
-                dose[:, (panel.treated[panel.cohort_of].T | ~panel.seen_in(slice(None))).all(axis=0)] = 1
-
-        def spread(values: Array) -> Array:
-            """A period without outcomes still counts, and its treatment is still part of the history."""
-            grid = np.zeros(dose.shape, dtype=values.dtype)
-            grid[kept] = values
-            return grid
-
-        units, known = np.arange(panel.n_units), ~np.isnan(dose)
-        start = dose[known.argmax(axis=0), units]
-        shift = dose - start
-        for period in np.flatnonzero(~known.all(axis=1)):
-            shift[period] = np.where(known[period], shift[period], shift[period - 1] if period else 0)
-        changed = shift != 0
-        first = np.where(changed.any(axis=0), changed.argmax(axis=0), len(dose))
-        both = np.logical_or.accumulate(shift > 0) & np.logical_or.accumulate(shift < 0)
-        return cls(
-            spread(panel.centred().outcome),
-            spread(panel.weight),
-            spread(panel.seen_in(slice(None))) & ~both,
-            shift,
-            start,
-            first,
-            np.sign(shift[np.minimum(first, len(dose) - 1), units]),
-            panel.cluster_of,
-            both[-1],
-            (first < len(dose)) & ~known[first - 1, units],
-        )
-
-    def seen(self, units: Index, *periods: int) -> Index:
-        return units[np.logical_and.reduce([self.usable[period, units] for period in periods])]
-
-    def clusters(self, units: Index) -> int:
-        return len(units) if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster[units])))
+from didnb.methods.switching.adjusting import Slopes
+from didnb.methods.switching.histories import Histories
 
 
 class Movers(NamedTuple):
-    """Switchers with one starting level, date and direction, and every unit that could be a control for them."""
+    """Switchers with one starting level, stratum, date and direction, and all their possible controls."""
 
     first_change: int
     direction: float
@@ -89,12 +32,13 @@ class Horizon(NamedTuple):
     influence: Vector  # on `total`, for each unit
     switchers: Mask
     support: Support
-    groups: list[Movers]
+    parts: list[tuple[float, list[Movers], int]]  # the multiples of comparisons, by their length, that make `total`
+    on_slopes: Matrix  # starting levels × covariates: M(b) = Σ a ΔX
 
 
 def movers(histories: Histories, wanted: Mask, peers: Mask) -> Iterator[Movers]:
-    order = np.lexsort([histories.direction, histories.first_change, histories.start])
-    for same_start in runs(order, histories.start):
+    order = np.lexsort([histories.direction, histories.first_change, histories.kind])
+    for same_start in runs(order, histories.kind):
         controls = same_start[peers[same_start]]
         for same_date in runs(same_start[wanted[same_start]], histories.first_change):
             for units in runs(same_date, histories.direction):
@@ -126,7 +70,9 @@ def comparisons(histories: Histories, groups: list[Movers], length: int) -> Iter
             yield Comparison(np.concatenate([switchers, controls]), len(switchers), a, base, now, end)
 
 
-def horizon(panel: Panel, histories: Histories, groups: list[Movers], length: int) -> Horizon:
+def horizon(panel: Panel, histories: Histories, groups: list[Movers], length: int, slopes: Slopes | None) -> Horizon:
+    """`histories` has the outcome net of the `slopes`, whose own error is added here."""
+    on_slopes = np.zeros((0, 0) if slopes is None else slopes.theta.shape)
     sums, (influence, as_switcher, as_control) = np.zeros(4), np.zeros((3, panel.n_units))
     for units, n, a, base, now, end in comparisons(histories, groups, length):
         change, weight = histories.outcome[end, units] - histories.outcome[base, units], histories.weight[now, units]
@@ -137,22 +83,48 @@ def horizon(panel: Panel, histories: Histories, groups: list[Movers], length: in
             influence[units[part]] += a[part] * _residuals(histories, units, change, weight, part)
         as_switcher[units[:n]] += weight[:n]
         as_control[units[n:]] += np.abs(a[n:])
+        if slopes is not None:
+            on_slopes[slopes.level[units[0]]] += (slopes.series[:, end, units] - slopes.series[:, base, units]) @ a
+    if slopes is not None:
+        influence -= (on_slopes[slopes.level].T * slopes.influence).sum(axis=0)
     support = Support.of_units(panel, as_switcher, as_control)
-    return Horizon(sums[0], sums[1], sums[2], sums[3], influence.copy(), as_switcher > 0, support, groups)
+    parts = [(1.0, groups, length)]
+    return Horizon(sums[0], sums[1], sums[2], sums[3], influence.copy(), as_switcher > 0, support, parts, on_slopes)
 
 
-def response(panel: Panel, histories: Histories, found: dict[int, Horizon]) -> Sparse:
+def cumulated(steps: list[Horizon]) -> Horizon:
+    """The sum of some estimates on first differences, for the same switchers. The last is the longest."""
+    last = steps[-1]
+    times = [(last.size / one.size, one) for one in steps]
+    return last._replace(
+        total=sum(factor * one.total for factor, one in times),
+        influence=np.sum([factor * one.influence for factor, one in times], axis=0),
+        parts=[(factor, *one.parts[0][1:]) for factor, one in times],
+        on_slopes=np.sum([factor * one.on_slopes for factor, one in times], axis=0),
+    )
+
+
+def response(panel: Panel, histories: Histories, found: dict[int, Horizon], slopes: Slopes | None) -> Sparse:
     """Horizons × rows: what each outcome counts for in a horizon's total over its size."""
-    assert panel.times_read is not None
-    row_of, period = panel.row_numbers(), np.searchsorted(panel.times, panel.times_read)
+    periods, units = histories.outcome.shape
     parts = [
-        (sign * one.a / own.size, np.full(len(one.a), number), row_of[period[when], one.units])
-        for number, (length, own) in enumerate(found.items())
-        for one in comparisons(histories, own.groups, length)
+        (sign * factor * one.a / own.size, np.full(len(one.a), number), when * units + one.units)
+        for number, own in enumerate(found.values())
+        for factor, groups, length in own.parts
+        for one in comparisons(histories, groups, length)
         for sign, when in ((1, one.end), (-1, one.base))
     ]
-    weight, number, row = map(np.concatenate, zip(*parts, strict=True))
-    return csr_array((weight, (number, row)), shape=(len(found), panel.n_rows))
+    weight, number, place = map(np.concatenate, zip(*parts, strict=True))
+    weights = csr_array((weight, (number, place)), shape=(len(found), periods * units))
+    change = eye_array(periods * units) - eye_array(periods * units, k=-units)  # from a series to its differences
+    if slopes is not None:
+        through = [
+            np.einsum("uk,ktu->tu", one.on_slopes[slopes.level], slopes.lever) / one.size for one in found.values()
+        ]
+        weights = weights - vstack([csr_array(one.reshape(1, -1)) for one in through]) @ change
+    unit, period = panel.long_index()
+    rows = np.flatnonzero(histories.has_outcomes)[period] * units + unit
+    return csr_array(csr_array(weights @ change if histories.is_differenced else weights)[:, rows])
 
 
 def _residuals(histories: Histories, units: Index, change: Vector, weight: Vector, part: Index) -> Vector:

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Array, Index, Matrix, Sparse
+from didnb.arrays import Array, Index, Matrix, Sparse, dummies
 from didnb.data.panel import Panel
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import Noise
-from didnb.inference.regression import dummies
 from didnb.methods.synthetic_did.errors import Block, Slopes, jackknife
 from didnb.results.aggregation import Effects
 from didnb.results.event_study import EventEffects
