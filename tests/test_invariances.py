@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import didnb as did
+from didnb.data.evaluation import rows_where
 from didnb.main_result import estimators
 from tests.designs import SEEDS, SPEC, random_panel
 
@@ -95,3 +96,10 @@ def test_later_periods_do_not_move_an_earlier_comparison(method, seed):
     if method != "stacked":  # cohort 7's own effect at event time 0 is among the later periods
         whole, short = whole[-1:], short[-1:]
     assert short == pytest.approx(whole, rel=1e-8)
+
+
+def test_long_identifiers_in_two_columns_are_compared_by_all_their_digits():
+    first = pd.Series([2**60, 2**60 + 1])
+    frame = pd.DataFrame({"a": first.astype(object), "b": first[[0, 0]].astype(str).to_numpy()})
+    assert rows_where(frame, "a == b")[0].tolist() == [True, False]
+    assert rows_where(frame, "a > b")[0].tolist() == [False, True]

@@ -10,11 +10,17 @@ import pytest
 import didnb as did
 from tests.designs import REFERENCE
 
-CASES = [case for name in ("cases", "designs") for case in json.loads((REFERENCE / f"{name}.json").read_text())]
+SUITES = ("cases", "designs", "further")
+CASES = [case for name in SUITES for case in json.loads((REFERENCE / f"{name}.json").read_text())]
 NUMBERS = ("estimate", "std_error", "weight", "conf_low", "conf_high")
 
 
-def compare_table(table, expected, partial, absolute):
+def share(name, within):
+    """A case can allow standard errors more, where packages count the fixed effects differently."""
+    return within if within and name == "std_error" else 1e-5
+
+
+def compare_table(table, expected, partial, absolute, within):
     expected = pd.DataFrame({name: np.atleast_1d(np.array(values, dtype=object)) for name, values in expected.items()})
     keys = [name for name in expected if name not in NUMBERS]
 
@@ -25,16 +31,19 @@ def compare_table(table, expected, partial, absolute):
     found = pd.DataFrame([rows.pop(key(row)) for row in expected.to_dict("records")])
     for name in set(expected) & set(NUMBERS):
         values = expected[name].astype(float)
-        np.testing.assert_allclose(found[name], values, rtol=0, atol=absolute or 1e-5 * values.abs().max())
+        np.testing.assert_allclose(
+            found[name], values, rtol=0, atol=absolute or share(name, within) * values.abs().max()
+        )
     assert partial or all(row.get("estimate") == 0 for row in rows.values())
 
 
-def compare(result, expect, absolute=None):
+def compare(result, expect, absolute=None, within=None):
     if "table" in expect:
-        compare_table(result.table, expect["table"], expect.get("partial"), absolute)
+        compare_table(result.table, expect["table"], expect.get("partial"), absolute, within)
     overall = expect.get("overall", {})
     for name in set(overall) & set(NUMBERS):
-        assert getattr(result.overall, name) == pytest.approx(overall[name], abs=1e-5 * max(map(abs, overall.values())))
+        allowed = max(1e-5 * max(map(abs, overall.values())), share(name, within) * abs(overall[name]))
+        assert getattr(result.overall, name) == pytest.approx(overall[name], abs=allowed)
     for name, value in expect.get("values", {}).items():
         assert getattr(result, name) == pytest.approx(value, rel=1e-5)
     for name, value in expect.get("simulated", {}).items():
@@ -58,4 +67,4 @@ def test_reference_values_hold(case, published):
         else pd.read_csv(path if path.exists() else published(path.name))
     )
     result = getattr(did, case["method"])(data, did.Spec(**case["spec"]), **options)
-    compare(result, case["expect"])
+    compare(result, case["expect"], within=case.get("std_error_within"))

@@ -18,6 +18,8 @@ from didnb.spec import Spec
 
 OTHER_FORMATS = {"pdf", "doc", "odt", "rtf", "pages", "tex", "md", "qmd", "rmd", "txt", "ipynb", "epub", "ppt", "pptx"}
 OTHER_FORMATS |= {"csv", "tsv", "xls", "xlsx", "ods", "json", "xml", "png", "jpg", "jpeg", "svg", "eps", "zip", "py"}
+OTHER_FORMATS |= {"docm", "dot", "dotx", "latex", "markdown", "rst", "ps", "tif", "tiff", "gif", "webp", "odp", "xlsm"}
+OTHER_FORMATS |= {"dta", "sav", "rds", "rda", "parquet", "pkl", "pickle", "gz", "r", "do", "typ"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

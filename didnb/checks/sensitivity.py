@@ -135,6 +135,11 @@ def _coefficients(study: EventEffects, weights: Vector, widening: float) -> "Coe
             "The end points of this event study pool several event times. Estimate it without `min_event`, "
             "`max_event` and `window`."
         )
+    if not study.even_steps:
+        raise DidError(
+            "The periods are unevenly spaced, and both restrictions compare equal steps. Keep evenly spaced periods "
+            "with `where`."
+        )
     known = ~np.isnan(study.estimates.value)
     times, reference = study.event_time[known], np.flatnonzero(study.is_reference[known])
     if len(times) > 1 and np.ptp(np.diff(times)) > 1e-3 * np.diff(times).min():

@@ -74,8 +74,18 @@ class Compared:
         here, there = self._positions(pd.Index([text]))
         return np.asarray(ORDERS[kind](here, there[0]))
 
+    @property
+    def has_long_numbers(self) -> bool:
+        return any(isinstance(one, int) and abs(one) >= EXACT for one in map(_exact, self.values[:100].tolist()))
+
     def with_column(self, kind: type, other: "Compared") -> Mask:
         """For each row."""
+        if self.has_long_numbers and other.has_long_numbers:
+            sides = ([*map(_exact, side.values.tolist()), np.nan] for side in (self, other))
+            here, there = (np.array(numbers, dtype=object) for numbers in sides)
+            if not pd.isna(np.append(here[:-1], there[:-1])).any():
+                with np.errstate(invalid="ignore"):
+                    return np.asarray(comparison(kind)(here[self.codes], there[other.codes]), dtype=bool)
         if (zone := getattr(self.values, "tz", None)) and getattr(other.values, "tz", None):
             other.values = other.values.tz_convert(zone)
         if kind is ast.Eq and not (self.is_dated and other.is_dated):

@@ -134,7 +134,8 @@ class Evaluation:
             return self._with_texts(column, kind, [ast.literal_eval(other).strip() for other in others])
         if column is not None and isinstance(others[0], ast.Name):
             other = self.columns[position(others[0])]
-            if not is_numeric(column):
+            kinds = {column.dtype.kind, other.dtype.kind}
+            if not is_numeric(column) or ("O" in kinds and "f" not in kinds and self._side(column).has_long_numbers):
                 return self._side(column).with_column(kind, self._side(other))
             if column.dtype.kind in "iu" and other.dtype.kind in "iu":  # as floats, long identifiers would merge
                 return np.asarray(OPERATORS[kind](column, other).to_numpy(dtype=bool, na_value=False))

@@ -24,7 +24,8 @@ class Heading(NamedTuple):
 def period_columns(names: Iterable[str]) -> dict[str, Heading]:
     """Dates, and words such as before and after, count from two columns with one stem on. Numbers count from three."""
     names = list(names)
-    for split, least in ((_dated, 2), (_numbered, 3), (_before_or_after, 2)):
+    by_date = _yearly if _stems_look_like_dates(names) else _dated
+    for split, least in ((by_date, 2), (_numbered, 3), (_before_or_after, 2)):
         by_stem: dict[str, dict[str, str]] = defaultdict(dict)
         for name in names:
             if found := split(name.strip()):
@@ -36,13 +37,40 @@ def period_columns(names: Iterable[str]) -> dict[str, Heading]:
             for name, period in periods.items()
         }
         if columns:
-            return _of_one_kind(columns) if split is _dated else columns
+            return _of_one_kind(columns) if split is _dated else _with_centuries(columns)
     return {}
 
 
 def left_out(names: Iterable[str], reshaped: Sequence[str]) -> list[str]:
     """The other columns whose headings seem to name a period too."""
-    return [name for name in names if name not in reshaped and (_YEAR.search(name) or _dated(name.strip()))]
+    stems = {found.stem for name in reshaped if (found := _numbered(name.strip())) and found.stem}
+
+    def is_like_them(name: str) -> bool:
+        return bool(_YEAR.search(name) or _dated(name)) or re.split(r"(?=\d)", name)[0] in stems
+
+    return [name for name in names if name not in reshaped and is_like_them(name.strip())]
+
+
+def _yearly(name: str) -> Heading | None:
+    found = re.fullmatch(rf"(.*[-_. ])({_YEAR.pattern})", name)
+    return found and Heading(found[1], found[2])
+
+
+def _stems_look_like_dates(names: list[str]) -> bool:
+    """Beside div_2010, mar_2010 is not March. Beside q5_2010, q1_2010 is not a quarter."""
+    stems: dict[bool, set[str]] = {True: set(), False: set()}
+    for name in map(str.strip, names):
+        if found := _yearly(name):
+            stems[bool(dates.kind_of(name))].add(found.stem.strip(JOINS).lower())
+    return len(stems[True]) == 1 <= len(stems[False]) or any(re.fullmatch(r"[qt]\d+", stem) for stem in stems[False])
+
+
+def _with_centuries(columns: dict[str, Heading]) -> dict[str, Heading]:
+    """emp98, emp99 and emp00 are years, which as plain numbers would be out of order."""
+    texts = [heading.period for heading in columns.values()]
+    if not all(re.fullmatch(r"[0-3]\d|[6-9]\d", text) for text in texts) or not texts[0] > "5" > texts[-1]:
+        return columns
+    return {name: Heading(stem, ("19" if text > "5" else "20") + text) for name, (stem, text) in columns.items()}
 
 
 def _dated(name: str) -> Heading | None:

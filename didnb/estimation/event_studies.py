@@ -45,6 +45,7 @@ def study_of(
     overall_name: str = "",
     cohorts: Index | None = None,
     scale: Vector | None = None,
+    even_steps: bool = True,
 ) -> EventStudy:
     effects = EventEffects(
         keys=pd.DataFrame({"event_time": whole_if_possible(event_time)}),
@@ -59,5 +60,6 @@ def study_of(
         averaged=averaged,
         cohorts=cohorts,
         scale=scale,
+        even_steps=even_steps,
     )
     return EventStudy(effects, spec=spec, notes=(*notes, *noise_notes(estimates, effects.is_reference, "event time")))

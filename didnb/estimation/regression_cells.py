@@ -34,6 +34,7 @@ class Cells(NamedTuple):
     trend: Vector
     usable: Mask | None = None  # as in `Scope`
     is_base: Mask | None = None  # if the references are not each cohort's last untreated period
+    cohort_sizes: Vector | None = None  # if some of a cohort's units are left out
 
 
 def pooled_study(
@@ -66,7 +67,8 @@ def pooled_study(
     chosen = Averages(cells.estimates.take(used), sparse_identity(len(known))[used])
     times, row, counts = np.unique(event_time[used], return_inverse=True, return_counts=True)
     rows = chosen.by_size(row, cells.size[used])
-    overall = chosen.fixed(_shares(panel, cells.cohort[used], event_time[used], cells.size[used], average)[None, :])
+    sizes = panel.cohort_weights if cells.cohort_sizes is None else cells.cohort_sizes
+    overall = chosen.fixed(_shares(sizes, cells.cohort[used], event_time[used], cells.size[used], average)[None, :])
     is_base = (panel.last_unaffected[cells.cohort, cells.period] if cells.is_base is None else cells.is_base)[used]
     is_reference = (np.bincount(row, ~is_base) == 0) & (rebased is None)
     scope = Scope(panel, cells.cohort, cells.period, overall.weights.toarray()[0], cells.usable)
@@ -97,13 +99,13 @@ def pooled_study(
     return EventStudy(effects, spec=panel.spec, notes=tuple(notes))
 
 
-def _shares(panel: Panel, cohort: Index, event_time: Vector, size: Vector, average: str) -> Vector:
+def _shares(cohort_sizes: Vector, cohort: Index, event_time: Vector, size: Vector, average: str) -> Vector:
     """What each cell counts for: by its size among all effects, among its event time's, or among its cohort's."""
     share = size * (event_time >= 0)
     if average != "simple":
         group = cohort if average == "cohort" else np.unique(event_time, return_inverse=True)[1]
         share = np.divide(share, np.bincount(group, share)[group], out=np.zeros(len(share)), where=share > 0)
-        share *= panel.cohort_weights[cohort] if average == "cohort" else 1
+        share *= cohort_sizes[cohort] if average == "cohort" else 1
     return np.asarray(share / share.sum())
 
 

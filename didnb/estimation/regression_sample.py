@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Frame
+from didnb.arrays import Frame, Mask
 from didnb.data.build import build_panel
+from didnb.data.covariates import Variable
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import unused
 from didnb.data.structure import crossed, stratum_names
@@ -46,21 +47,31 @@ def _with_other_software(note: Note) -> Note:
     return replace(note, text=f"{note.text} {OTHERS_KEEP_THEM}") if is_drop else note
 
 
+def _lone_rows(panel: Panel, strata: Variable) -> Mask:
+    """The rows of strata in which all have the same treatment in each period, and are treated in some."""
+    stratum, treatment = panel.long(strata.values).astype(np.intp), panel.treatment()
+    place, count = crossed([stratum, panel.long_index()[1]])
+    each = np.zeros(count)
+    each[place] = treatment
+    is_lone = (np.bincount(stratum, each[place] != treatment) == 0) & (np.bincount(stratum, treatment != 0) > 0)
+    return np.asarray(is_lone[stratum])
+
+
+def compared_rows(panel: Panel) -> Mask:
+    """Whether each row has a comparison in its strata."""
+    compared = np.ones(panel.n_rows, dtype=bool)
+    for strata in panel.structure.strata:
+        compared &= ~_lone_rows(panel, strata)
+    return compared
+
+
 def _lone_strata(panel: Panel) -> Iterator[Note]:
-    """Strata in which all have the same treatment in each period, and are treated in some."""
-    if not panel.structure.strata:
-        return
-    (unit, period), treatment = panel.long_index(), panel.treatment()
     for one in panel.structure.strata:
-        stratum = panel.long(one.values).astype(np.intp)
-        place, count = crossed([stratum, period])
-        each = np.zeros(count)
-        each[place] = treatment
-        is_lone = (np.bincount(stratum, each[place] != treatment) == 0) & (np.bincount(stratum, treatment != 0) > 0)
-        if len(units := np.unique(unit[is_lone[stratum]])):
+        if (rows := _lone_rows(panel, one)).any():
+            units, names = np.unique(panel.long_index()[0][rows]), stratum_names([one], [panel.long(one.values)[rows]])
             text = (
-                f"The treatment is the same for all units in {some(stratum_names([one], [np.flatnonzero(is_lone)]))}. "
-                f"So {panel.listed(units)} have no comparison, and their effects are left out of the estimates."
+                f"The treatment is the same for all units in {some(names)}. So there is no comparison for "
+                f"{panel.listed(units)}, whose effects are left out of the estimates."
             )
             yield panel.note(text, "strata", units, changes_sample=True)
 

@@ -201,8 +201,8 @@ class FixedEffects(Strata):
     show_text = ExpressionControl.show_text
 
     def menus(self) -> list[widgets.Widget]:
-        self.cross = dropdown("Cross the last one with")
-        return [pairs(self.add, self.cross), self.chips]
+        self.cross = dropdown("Interact the last one with")
+        return [self.add, self.chips, self.cross]
 
     def __init__(self, label: str) -> None:
         super().__init__(label)
@@ -215,7 +215,7 @@ class FixedEffects(Strata):
     def draw(self) -> None:
         super().draw()
         set_options(self.cross, [(CHOOSE, None), *self.add.options[1:]], None)
-        self.cross.disabled = not self.value
+        visible(self.cross, bool(self.value))
 
 
 class WindowEnds(light.Box):

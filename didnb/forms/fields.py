@@ -55,11 +55,8 @@ MORE_DESIGN = ("weights", "cluster", "never", "date_marks")
 ASSUMPTIONS = ("comparison", "covariates", "strata", "fixed_effects", "unit_trends", "anticipation", "estimator")
 ADVANCED = ("base_period", "unbalanced", "link", "trim", "level", "inference", "draws", "multiplier", "seed")
 AVERAGING = ("window", "average")
-SAID_APART = (
-    "comparison",
-    "inference",
-    "unbalanced",
-)  # their reasons are in `preselections`, since the fields may be folded away
+# Their reasons are in `preselections`, since the fields may be folded away.
+SAID_APART = ("comparison", "inference", "unbalanced")
 NEED_ROWS = ("covariates", "strata", "fixed_effects")  # whose blanks can leave gaps in a panel
 COMPOSED = {
     "outcome": Outcome,

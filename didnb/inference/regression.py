@@ -116,7 +116,7 @@ class Regression:
     def moments(self, outcomes: Sparse) -> Sparse:
         """Columns × m: X̃'W y for m outcomes y. `solve` turns them into those outcomes' coefficients."""
         moments = self.design.T @ scaled(outcomes, self.weight)
-        if self.effects is None:
+        if self.effects is None or self.absorbed is None:
             return moments
         return moments - self.absorbed.T @ (self.effects.basis(self.weight).T.tocsr() @ outcomes)
 

@@ -21,7 +21,7 @@ from didnb.estimation.group_time.by_cluster import cluster_influence, row_weight
 from didnb.estimation.group_time.cells import plan_cells
 from didnb.estimation.references import REFERENCE, checked_references, reference_cells
 from didnb.estimation.regression_cells import Cells, fitted_study, pooled_study
-from didnb.estimation.regression_sample import regression_notes
+from didnb.estimation.regression_sample import compared_rows, regression_notes
 from didnb.estimation.small_sample import borrowing
 from didnb.estimation.views import study_views
 from didnb.estimation.weighting import ByCluster, Weighting
@@ -101,11 +101,10 @@ def _by_dummies(model: FixedEffects, is_base: Mask) -> tuple[Cells, ByCluster, C
     has_estimates = np.isin(cohort, cohort[~np.isnan(estimates.value)])
     estimates = estimates.derived(np.where(is_reference & has_estimates, 0.0, estimates.value), estimates.loading)
     trend = regression.fit(model.trend)[0][-len(cohort) :]
-    return (
-        Cells(cohort, period, panel.means.weight[cohort, period], estimates, trend, None, is_reference),
-        influence,
-        on_rows,
-    )
+    whole, compared = model.cell_totals(model.weight), model.cell_totals(model.weight * compared_rows(panel))
+    sizes = panel.cohort_weights * compared.sum(axis=1) / whole.sum(axis=1)
+    cells = Cells(cohort, period, compared[cohort, period], estimates, trend, None, is_reference, sizes)
+    return cells, influence, on_rows
 
 
 def _from_means(panel: Panel) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:

@@ -14,10 +14,12 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from didnb.arrays import Array, Frame, Index, Matrix, Vector
 from didnb.data.build import build_panel
+from didnb.data.frames import as_frame, find_column
 from didnb.data.panel import Panel
 from didnb.data.rows import RepeatedRows
 from didnb.data.sample_notes import collinear, require_balanced, unused, varying_inputs
@@ -39,7 +41,7 @@ from didnb.estimation.views import cell_views
 from didnb.estimation.weighting import Weighting
 from didnb.inference.clusters import Units, cluster_sums
 from didnb.inference.noise import require_room
-from didnb.notes import show, some
+from didnb.notes import Note, show, some
 from didnb.progress import tracked
 from didnb.results.wording import Setting, comparison_group, sample_details
 from didnb.spec import FIELDS, Spec, SpecFields, resolve, timing_field
@@ -106,7 +108,24 @@ def _panel(data: Frame, spec: Spec, eligible: str) -> Panel:
             "leave those cohorts out with `where`.",
             "eligible",
         )
-    return panel
+    return replace(panel, notes=(*panel.notes, *_adopting_elsewhere(data, panel)))
+
+
+def _adopting_elsewhere(data: Frame, panel: Panel) -> Iterator[Note]:
+    """A treatment column cannot date an adoption that `where` leaves out, so such units pass for never treated."""
+    spec = panel.spec
+    if isinstance(data, Panel) or not (spec.treatment and spec.where and spec.unit):
+        return
+    frame, compared = as_frame(data), np.flatnonzero(np.isinf(panel.cohorts[panel.cohort_of]))
+    treatment = pd.to_numeric(find_column(frame, spec.treatment, "treatment"), errors="coerce")
+    adopters = find_column(frame, spec.unit, "unit")[treatment.gt(0).fillna(False)]
+    if len(units := compared[panel.names[compared].isin(adopters)]):
+        text = (
+            f"The comparison group has {panel.listed(units)} that are treated in rows which `where` leaves out. "
+            "Pooling places with different adoption dates can bias a triple difference. Give `cohort` in place of "
+            "`treatment`."
+        )
+        yield panel.note(text, "where", units, changes_sample=True)
 
 
 def _can_be_pooled(panel: Panel) -> bool:

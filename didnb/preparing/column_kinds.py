@@ -98,7 +98,7 @@ class ColumnKinds:
             graded = [
                 name for name in self.numeric if 1 < self._count(name) <= FEW_LEVELS or self._hinted(name, "dose")
             ]
-            return list(dict.fromkeys([*self.binary, *graded]))
+            return list(dict.fromkeys([*self.binary, *graded, *self.plausible("outcome")]))  # the likeliest first
         if field == "time":
             return self.periods
         if field == "cohort":

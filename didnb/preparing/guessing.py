@@ -232,6 +232,8 @@ class Columns(ColumnKinds):
         same_unit = np.diff(self.coded[unit].codes[order]) == 0
         found, doses = [], []
         for name in self.plausible("treatment"):
+            if name not in self.binary and not self._hinted(name, "dose"):
+                continue
             steps = np.diff(numbers(self.frame[name], "treatment")[order])[same_unit]
             if (np.abs(steps) > 0).any() and not self._constant(name, time):
                 found += [name] * (name in self.binary and not (steps < 0).any())

@@ -15,6 +15,8 @@ from didnb.reading.layout import trimmed
 from didnb.reading.options import MISSING, Options
 
 FIGURE = re.compile(r"[-+−]?[\d.,][\d.,eE+-]*")
+# What a column of numbers can hold besides: amounts with signs or spaces, and the words for never treated.
+VALUE = re.compile(r"(?i)[-+−(<>$€£¥ ]*[1-9][\d.,' \xa0]*[)%+$€£]*|[-+]?inf(inity)?|never.*|not? .*|none")
 DEEPEST = 8  # rows in a header
 Row = Sequence[object]
 Span = tuple[int, int, int]  # a cell merged sideways: its row, and its first and last columns
@@ -34,6 +36,10 @@ def find_header(rows: Sequence[Row], options: Options, spans: Sequence[Span] = (
         if body.is_data(cells[below], _joined(cells, first, last, spans)):
             break
         last = below if body.is_heading(cells[below]) else last
+    if first < last and all(cells[first]) and cells[last][0] and body.has_one_word_above_numbers(cells[last]):
+        options.doubts.append(
+            f"The row {some(cells[last])} is read as part of the header. If it is data, set `skip={first}`."
+        )
     names = _joined(cells, first, last, spans)
     while first and last - first < DEEPEST and _needs_the_row_above(names, cells[first - 1], first < last):
         first -= 1
@@ -79,15 +85,20 @@ class Body:
         """`names` are those of the header above. A number can look like a year, so they must leave room for periods."""
         if any(text and text in column for text, column in zip(row[:1], self.columns, strict=False)):
             return True
-        if not _figures(list(map(without_flag, row))):
-            return False
-        above = [names[j] if j < len(names) else "" for j in self._above_numbers(row)]
+        texts = self._above_numbers(row)
+        above = [names[j] if j < len(names) else "" for j in texts]
         is_named = all(above) and len(set(above)) == len(above)
+        if not _figures(list(map(without_flag, row))):
+            return is_named and any(row[:1]) and any(map(VALUE.fullmatch, texts.values()))
         return len(above) < 2 or (is_named and bool(row[0])) or not self.names_periods(row)
 
     def is_heading(self, row: list[str]) -> bool:
         """Whether it has words or periods above columns of numbers, which do not come again further down."""
         return any(text not in self.columns[j] for j, text in self._above_numbers(row).items())
+
+    def has_one_word_above_numbers(self, row: list[str]) -> bool:
+        """That could be a unit of measurement, and could as well be a remark in place of a number."""
+        return len(self._above_numbers(row)) == 1
 
     def covers(self, rows: Sequence[list[str]]) -> bool:
         """Whether these rows have a name for most of the columns of numbers."""
@@ -161,8 +172,11 @@ def _spread(upper: list[str], lower: list[str], spans: Sequence[Span]) -> list[s
     for _, left, right in spans:
         upper[left : right + 1] = [upper[left] for _ in upper[left : right + 1]]
     repeats = Counter(lower)
+    last = max((j for j, text in enumerate(upper) if text), default=0)
     for j in range(1, len(lower)):
-        if not upper[j] and lower[j] and repeats[lower[j]] > 1:
+        # A whole year has quarters or months that the last one may lack.
+        continues = j < last and bool(dates.kind_of(upper[j - 1]))
+        if not upper[j] and lower[j] and (repeats[lower[j]] > 1 or continues):
             upper[j] = upper[j - 1]
     return upper
 

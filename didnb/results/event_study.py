@@ -44,6 +44,7 @@ class EventEffects(Effects):
     starts_at: float | None = None  # the call's own `min_event`
     # Where each estimate is divided by a dose: what to multiply it by for the difference in the outcome itself.
     scale: Vector | None = None
+    even_steps: bool = True  # false where event time counts periods that are unevenly spaced
     no_test: str = ""  # why the estimates before adoption cannot be tested, if the method fits them
     # Where the leads are not relative to one reference period: the same study with leads that are.
     rebased: "Callable[[], EventStudy] | None" = None

@@ -154,7 +154,7 @@ def _value(expression: Expression, helpers: dict[str, None]) -> str:
 
 def worked_out(expression: Expression, name: str, lines: list[str]) -> str:
     """Add the lines that make this column."""
-    value = _value(expression, helpers := {})
+    value = _value(expression, helpers := dict[str, None]())
     lines += [*helpers, f"data${name} <- {value}"]
     return name
 
@@ -163,7 +163,7 @@ def outcome_name(spec: "Spec", names: Names, lines: list[str]) -> str:
     """Add any lines that make it. A column that has the expression as its name comes first, as in didnb."""
     if (expression := outcome_expression(spec)) is None:
         return spec.outcome
-    value, name = _value(expression, helpers := {}), names.fresh("outcome_")
+    value, name = _value(expression, helpers := dict[str, None]()), names.fresh("outcome_")
     lines += [
         *helpers,
         f"data${name} <- if ({_text(spec.outcome)} %in% names(data)) {column(spec.outcome)} else",

@@ -18,7 +18,7 @@ def write_reghdfe(plan: Plan) -> str:
         lines += stata.adoption(spec, variable, cohort, unit if spec.unit else cluster, made, spec.method != "twfe")
         lines.append(f"replace {cohort} = 0 if missing({cohort})")
     dose, exposure = (
-        one and stata.worked_out(one, variable, made, name)
+        stata.worked_out(one, variable, made, name) if one else None
         for one, name in ((plan.dose, "dose_"), (plan.exposure, "exposure_"))
     )
     lines += [f"replace {dose} = 0 if {cohort} == 0"] if dose and is_dated else []

@@ -69,6 +69,8 @@ class Plan(NamedTuple):
         spec = self.spec
         if not self.is_static and spec.method != "imputation" and "reference" not in (spec.options or {}):
             yield "The reference assumes that the periods are one apart. If not, put in the last one before adoption."
+        if not self.is_static and spec.method == "twfe":
+            yield "If an event time is dropped as collinear, leave out the further references that didnb's notes name."
         if compares_text(spec):
             yield AS_WRITTEN
         if spec.method == "imputation":

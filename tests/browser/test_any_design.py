@@ -44,3 +44,23 @@ def test_one_treated_state(lab, published):
     expect(lab.form.locator(".didnb-title:visible")).to_contain_text("Fit before adoption")
     text, rows = word_report(lab)
     assert "−15.6" in text and "−27.3" not in text and ["Method", "Synthetic difference-in-differences"] in rows
+
+
+def test_the_regression_of_a_textbook_on_traffic_deaths(lab, published):
+    design_step(lab, published("fatalities.csv"))
+    lab.choose("What do you have?", "A treatment column")
+    for label, option in {
+        "Treatment": "beertax",
+        "Outcome": "fatal",
+        "Divided by": "pop",
+        "Scale": "Times 10,000",
+        "Method": "Two-way fixed effects (TWFE)",
+    }.items():
+        lab.choose(label, option)
+    lab.step("Assumptions")
+    for option in ("miles", "unemp", "log of income"):
+        lab.choose("Covariates (controls)", option)
+    lab.form.get_by_role("button", name="Type it").locator("visible=true").first.click()
+    ages = " + ".join(f"I(drinkage < {age})" for age in (19, 20, 21))
+    lab.type("As a formula", f"miles + unemp + log(income) + {ages} + I(jail == 'yes' or service == 'yes')")
+    expect(lab.headline()).to_have_text("−0.445")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import didnb as did
-from tests.designs import SPEC, least_squares, random_panel, reference_data
+from tests.designs import SPEC, assert_same_numbers, least_squares, random_panel, reference_data
 
 DOSES = did.Spec(outcome="y", unit="unit", time="time", treatment="d", comparison="not_yet")
 LEVELS = reference_data("switch_levels")
@@ -85,3 +85,21 @@ def test_a_period_without_outcomes_keeps_its_place_and_its_treatment(blank):
 def test_compare_does_not_line_up_periods_with_years():
     comparison = did.compare(random_panel().eval("t = 2 * t").eval("g = 2 * g"), SPEC, also="switching")
     assert "Switching" not in comparison.event_studies and "count periods" in comparison.table.reason.iloc[-1]
+
+
+def test_covariates_take_out_what_their_changes_explain():
+    data = random_panel(noise=0).assign(xt=lambda d: d.xt + d.t * (d.g > 0))
+    plain = did.switching(data, SPEC).overall.estimate
+    confounded = data.assign(y=data.y + 3 * data.xt)
+    assert did.switching(confounded, SPEC).overall.estimate > plain + 1
+    assert did.switching(confounded, SPEC, covariates="xt").overall.estimate == pytest.approx(plain)
+
+
+def test_rows_of_people_are_their_groups_means_weighted_by_their_number():
+    people = random_panel(units=300, missing=0.2).assign(group=lambda d: d.id % 20)
+    groups = people.groupby(["group", "t"], as_index=False).agg(y=("y", "mean"), d=("d", "max"), n=("y", "size"))
+    spec = SPEC.replace(cohort=None, treatment="d")
+    found = did.switching(people, spec, unit=None, cluster="group")
+    assert_same_numbers(found, did.switching(groups, spec, unit="group", weights="n"))
+    with pytest.raises(did.DidError, match="must be the treated group"):
+        did.switching(people, spec, unit=None, cluster="state")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import didnb as did
+from didnb.data.headings import left_out, period_columns
 from didnb.preparing.steps import applied
 from didnb.preparing.wide import left_out_notes, reshaping
 
@@ -112,3 +113,40 @@ def test_headings_that_could_put_the_day_or_the_month_first_need_a_choice():
         "2020-02-01",
         "2020-03-01",
     ]
+
+
+@pytest.mark.parametrize("value", ["never", "Inf", "No law", "$500", "(500)", "5%", "83 200 000"])
+def test_a_first_row_whose_number_is_written_another_way_is_not_joined_to_the_header(value):
+    rest = "".join(f"State {letter},{2000 + number}\n" for number, letter in enumerate("ABCDEFGH"))
+    table = did.read(f"state,law\nAlabama,{value}\n{rest}".encode())
+    assert list(table.columns) == ["state", "law"] and len(table) == 9
+
+
+def test_a_row_that_may_be_data_is_not_joined_to_the_header_in_silence():
+    rest = "".join(f"State {letter},{2000 + number}\n" for number, letter in enumerate("ABCDEFGH"))
+    with pytest.warns(did.DidWarning, match="skip=0"):
+        did.read(f"state,law\nAlabama,pending\n{rest}".encode())
+
+
+def test_a_year_is_spread_over_quarters_that_the_last_year_lacks():
+    rest = "".join(f"{letter},1.5,2.5,3.5,4.5,5.5,6.5\n" for letter in "ABCDEFGH")
+    table = did.read(f",2019,,,,2020,\nstate,Q1,Q2,Q3,Q4,Q1,Q2\n{rest}".encode())
+    assert list(table.columns[1:]) == ["2019 Q1", "2019 Q2", "2019 Q3", "2019 Q4", "2020 Q1", "2020 Q2"]
+
+
+@pytest.mark.parametrize(
+    ("names", "last"),
+    [
+        ("emp98 emp99 emp00", ("emp", "2000")),
+        ("1Q2019 2Q2019", ("", "2Q2019")),
+        ("div_2010 div_2011 mar_2010 mar_2011", ("mar", "2011")),
+        ("q5_2010 q5_2011 q2_2010 q2_2011 q1_2010 q1_2011", ("q1", "2011")),
+    ],
+)
+def test_a_heading_is_read_in_the_light_of_the_others(names, last):
+    found = period_columns(names.split())
+    assert set(found) == set(names.split()) and found[names.split()[-1]] == last
+
+
+def test_a_numbered_heading_that_is_left_out_is_named():
+    assert left_out(["name", "wave 1", "wave 2", "wave 3r"], ["wave 1", "wave 2"]) == ["wave 3r"]

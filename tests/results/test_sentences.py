@@ -106,3 +106,20 @@ def test_sensitivity_of_normalised_effects_is_that_of_the_same_effect_in_levels(
         for flag in (False, True)
     )
     np.testing.assert_allclose(3 * normalised[["conf_low", "conf_high"]], plain[["conf_low", "conf_high"]], rtol=1e-3)
+
+
+def test_a_triple_difference_says_when_where_hides_the_adoption_of_its_comparison_group():
+    data, spec = random_panel().assign(young=lambda d: d.id // 4 % 2), SPEC.replace(cohort=None, treatment="d")
+    notes = did.triple_difference(data, spec, eligible="young", where="t < 5").notes
+    assert [note.count for note in notes if "different adoption dates" in note.text] == [40]
+
+
+def test_sensitivity_refuses_steps_that_only_seem_even():
+    data = random_panel(times=(1, 2, 3, 7, 8, 12), cohorts=(8, 0))
+    with pytest.raises(did.DidError, match="unevenly spaced"):
+        did.sensitivity(did.switching(data, SPEC))
+
+
+def test_robustness_says_that_gaps_give_another_base_period_other_rows():
+    table = did.robustness(random_panel(missing=0.2), SPEC, unbalanced="pairs").table.set_index("variant")
+    assert "gaps" in table["sample"]["Anticipation 1"]

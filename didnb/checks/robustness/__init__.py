@@ -80,7 +80,12 @@ def _other_sample(variant: Analysis, own: Analysis, check: str) -> str | None:
     theirs, ours = (_sizes(one.panel) for one in (variant, own))
     nouns = list(ours)[: 1 if check == "comparison" else None]
     noun = next((noun for noun in nouns if theirs[noun] != ours[noun]), None)
-    return noun and f"{counted(theirs[noun], noun)} in place of {ours[noun]:,}"
+    if noun:
+        return f"{counted(theirs[noun], noun)} in place of {ours[noun]:,}"
+    # With gaps, who counts depends on the periods that are compared, and on whether a method needs pairs of rows.
+    has_gaps = own.panel.seen is not None and own.spec.unbalanced == "pairs"
+    moves = check == "anticipation" or variant.spec.method != own.spec.method
+    return "other rows, since the panel has gaps" if has_gaps and moves else None
 
 
 def _sizes(panel: Panel) -> dict[str, int]:

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 
-from didnb.arrays import Frame, Index, Label, Mask, Sparse, Vector, dummies
+from didnb.arrays import Frame, Index, Label, Mask, Sparse, Vector, dummies, sums_by
 from didnb.data import limits
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
@@ -132,10 +132,13 @@ def _studies(
 
     notes = [*regression_notes(panel, METHOD.unused(panel.spec)), *model.notes(first_stage)]
     notes += _unpredicted(model, untreated, unidentified)
-    size, usable = model.cell_totals(model.weight * ~unidentified)[cohort, period], None
+    size, usable, sizes = model.cell_totals(model.weight * ~unidentified)[cohort, period], None, None
     if unidentified.any():
         usable = ~unidentified[panel.row_numbers()[: len(panel.outcome)]]
-    cells = Cells(cohort, period, size, estimates, np.append(effects.trend, leads.trend), usable)
+        if panel.structure.adds_effects:  # whole units can lack a prediction
+            counts = np.bincount(panel.long_index()[0], model.treated & ~unidentified, panel.n_units) > 0
+            sizes = sums_by(panel.cohort_of, panel.unit_weight * counts, len(panel.cohorts))
+    cells = Cells(cohort, period, size, estimates, np.append(effects.trend, leads.trend), usable, None, sizes)
     setting = _setting(panel, model.adjusts(first_stage))
 
     def study(average: str) -> EventStudy:

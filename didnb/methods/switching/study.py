@@ -60,6 +60,7 @@ def study_of_horizons(
     controls = f"units of the same starting level whose treatment {CONTROLS[spec.comparison]}"
     adjusted = slopes is not None and len(slopes.idle) < len(slopes.series)
     details = [counted(count, "switcher") + f" {switchers}" * (switchers != "both"), f"compared with {controls}"]
+    steps = np.diff(panel.times if panel.times_read is None else panel.times_read)
     study = study_of(
         spec,
         notes,
@@ -70,6 +71,7 @@ def study_of_horizons(
         overall_name="Average total effect of a unit of treatment",
         trend=place @ (lengths * size / divisor) * (not histories.is_differenced),
         scale=place @ (divisor / size),
+        even_steps=bool(np.ptp(steps) <= 1e-3 * steps.min()),
         setting=Setting(
             "de Chaisemartin and D'Haultfœuille (2024)",
             (*details, *["normalised"] * normalized, *sample_details(panel, adjusted=adjusted)),

@@ -49,6 +49,7 @@ class PoissonModel(FixedEffects):
             regression, coefficients, residual = super().solved(terms)
             step = (self.outcome - residual + self.offset - index) * self.used
             if np.abs(step).max() < TOLERANCE:
+                self._require_treated_rows()
                 return regression, coefficients, residual
             sinking = (counts == 0) & (step < -SINKING)
             if np.abs(step[~sinking]).max() < 1e-6:
@@ -57,6 +58,15 @@ class PoissonModel(FixedEffects):
         raise DidError(
             "The Poisson regression does not converge. Use fewer covariates, or their logarithms.", "covariates"
         )
+
+    def _require_treated_rows(self) -> None:
+        treated = self.panel.treatment() != 0
+        if treated.any() and not (treated & self.used).any():
+            raise DidError(
+                f"`{self.panel.spec.outcome}` is zero in every treated row. That is a fall of 100%, which has no "
+                'finite Poisson coefficient. Use `family="linear"`.',
+                "outcome",
+            )
 
     def notes(self, regression: Regression) -> Iterator[Note]:
         yield from super().notes(regression)
