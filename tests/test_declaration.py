@@ -19,9 +19,14 @@ from tests.forms.helpers import choose, view
 DATA = (
     random_panel(units=304).iloc[1:].assign(gappy=lambda data: data.xt.mask(data.id == 5), y=lambda data: data.y + 10)
 )
+DATA["half"] = (DATA.id // 4 % 2).mask(DATA.id == 5)
 START = SPEC.replace(covariates="x + xt")
 OTHER = {
     "covariates": "gappy",
+    "dose": "w",
+    "strata": "half",
+    "unit_trends": True,
+    "fixed_effects": "id + half:t",
     "weights": "wt",
     "cluster": "state",
     "comparison": "later",
@@ -44,7 +49,8 @@ def run(name, data, spec):
     method, function = methods()[name]
     if "event study" in method.needs:
         return function(did.att_gt(data, spec).aggregate("event"))
-    return function(data, spec, **REQUIRED.get(name, {}))
+    quick = {"refits": 400} if name == "compare_inference" else {}  # a jackknife, but not 1,000 permutations
+    return function(data, spec, **REQUIRED.get(name, {}), **quick)
 
 
 def what_is_shown(result):

@@ -131,7 +131,7 @@ class _Parser:
     def condition(self, text: str) -> str:
         if as_expression(text, "covariates") is not None:
             self.conditions.add(text)
-        elif re.search(r"""[<>=!&|~'"`()]""", text):  # otherwise it is a column's name, such as "not born"
+        elif re.search(r"""[<>=!&|~'"`()\[\]{}]""", text):  # otherwise it is a column's name, such as "not born"
             parse_expression(text, "covariates")  # says what is wrong
         return self.alias(text)
 

@@ -25,6 +25,10 @@ def test_a_stored_spec_of_format_1_opens_whole():
         "average": "event",
         "treated_group": None,
         "start": None,
+        "dose": None,
+        "strata": None,
+        "unit_trends": False,
+        "fixed_effects": None,
     }
 
 

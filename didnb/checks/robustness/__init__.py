@@ -78,6 +78,8 @@ def _row(variant: Variant, own: Analysis) -> dict[str, Any] | None:
 def _other_sample(variant: Analysis, own: Analysis, check: str) -> str | None:
     """How a choice changes the sample as well, if it does. Another comparison group is meant to have other units."""
     theirs, ours = (_sizes(one.panel) for one in (variant, own))
+    if variant.panel.noun != own.panel.noun:  # one method averages the rows within groups
+        return None
     nouns = list(ours)[: 1 if check == "comparison" else None]
     noun = next((noun for noun in nouns if theirs[noun] != ours[noun]), None)
     if noun:
