@@ -76,7 +76,7 @@ def _for_adoption(frame: pd.DataFrame, spec: Spec) -> dict[str, Preselection]:
 
 
 def _for_few(panel: Panel) -> dict[str, Preselection]:
-    if (lacking := few_in_cohorts(panel)) is None:
+    if (lacking := few_in_cohorts(panel)) is None or panel.structure.moving_cluster is not None:
         return {}
     why = f"Small-sample standard errors are preselected. {lacking}, so analytic intervals can be too narrow."
     return {"inference": Preselection("small_sample", why)}

@@ -217,7 +217,7 @@ class Rules:
         if spec.unbalanced != "drop":
             units = np.flatnonzero(incomplete)
             rows.note(
-                f'{rows.listed(units)} lack some periods, and are kept by `unbalanced="{spec.unbalanced}"`.',
+                f'`unbalanced="{spec.unbalanced}"` keeps {rows.listed(units)} with some periods missing.',
                 "unbalanced",
                 units,
             )

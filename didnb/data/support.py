@@ -83,6 +83,8 @@ def small_samples(
     if panel.n_clusters < 2:
         raise DidError(f"`{panel.spec.cluster}` has a single value, and clustering needs several.", "cluster")
     if found is not None and not (borrows and for_small_samples(panel.spec)):
+        if isinstance(panel, Panel) and panel.structure.moving_cluster is not None:
+            remedy = f"Give each unit one `cluster`, such as the one that it starts in. {remedy}"
         text = f"{found.text}, so intervals here can be too narrow and tests can reject too often. {remedy}"
         yield dataclasses.replace(found, text=text, small_sample=True)
 

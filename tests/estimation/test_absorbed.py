@@ -110,3 +110,8 @@ def test_effects_that_explain_the_treatment_are_refused():
 def test_a_cluster_that_cuts_across_the_groups_leaves_their_effects_in_cross_sections():
     plain, clustered = (did.twfe(DATA, SPEC, unit=None, cluster=name).overall for name in (None, "mover"))
     assert clustered.estimate == pytest.approx(plain.estimate)
+
+
+def test_units_that_move_between_clusters_are_not_sent_to_an_inference_that_refuses_them():
+    toy.noted(did.twfe(DATA, POOLED, cluster="mover"), "Give each unit one `cluster`")
+    toy.refused(lambda: did.twfe(DATA, POOLED, cluster="mover", inference="small_sample"), "each unit in one cluster")

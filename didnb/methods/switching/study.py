@@ -75,7 +75,9 @@ def study_of_horizons(
         setting=Setting(
             "de Chaisemartin and D'Haultfœuille (2024)",
             (*details, *["normalised"] * normalized, *sample_details(panel, adjusted=adjusted)),
-            f"if switchers would otherwise have moved in parallel with {controls}{panel.structure.qualifier}"
+            f"if switchers would otherwise have moved in parallel with {controls}"
+            + "," * bool(panel.structure.strata)
+            + panel.structure.qualifier
             + ", apart from a linear effect of the covariates" * adjusted,
             onset="the first change",
             per_unit_of="" if panel.history is None else str(spec.treatment),
