@@ -33,5 +33,6 @@ def translated(spec: "Spec", language: str) -> str:
             "R's did and Stata's csdid cannot compare within `strata`. Leave that empty, or use the Python code.",
             "strata",
         )
-    usual = spec.replace(fixed_effects=None, dose=spec.dose if spec.start and not spec.treated_group else None)
+    marks_the_group = spec.start is not None and spec.treated_group is None
+    usual = spec.replace(fixed_effects=None, dose=spec.dose if marks_the_group else None)
     return write_r(usual) if language == "r" else write_stata(usual)

@@ -180,3 +180,8 @@ def test_r_remark_on_blank_effects_appears_where_did_fits_a_propensity_score(est
     spec = SPEC.replace(estimator=estimator, unit=unit)
     assert ("0.999" in spec.replace(covariates="x").to_code("r")) == (estimator != "reg")
     assert ("199 times" in spec.to_code("r")) == (estimator != "reg")
+
+
+def test_a_dose_marks_the_treated_group_also_if_it_starts_in_period_zero():
+    spec = SPEC.replace(cohort=None, dose="w", start=0)
+    assert 'data[["w"]] > 0' in spec.to_code("r") and "w > 0" in spec.to_code("stata")
