@@ -1,5 +1,6 @@
 """Names for the kinds of array that the code passes around."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,3 +34,15 @@ def dummies(codes: Index, size: int, values: Vector | None = None) -> Sparse:
     np.cumsum(has, out=starts[1:])
     data = np.ones(starts[-1]) if values is None else values[has]
     return csr_array((data, codes[has].astype(starts.dtype), starts), shape=(len(codes), size))
+
+
+def sparse_from(parts: Iterable[tuple[Array, ...]], shape: tuple[int, int]) -> Sparse:
+    """Each part has some values, their rows and their columns."""
+    value, row, column = map(np.concatenate, zip(*parts, strict=True))
+    return csr_array((value, (row, column)), shape=shape)
+
+
+def is_uneven(times: Vector) -> bool:
+    """Whether the steps between some increasing times differ by more than rounding."""
+    steps = np.diff(times)
+    return len(steps) > 0 and bool(np.ptp(steps) > 1e-3 * steps.min())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from didnb.arrays import Vector
+from didnb.arrays import Vector, is_uneven
 from didnb.declaration import EVENT_WINDOW, PARALLEL, Context, Finding, Method, Option, View
 from didnb.display.numbers import format_for, number, percent, signed
 from didnb.display.page import Headline, Page, Picture
@@ -142,7 +142,7 @@ def _coefficients(study: EventEffects, weights: Vector, widening: float) -> "Coe
         )
     known = ~np.isnan(study.estimates.value)
     times, reference = study.event_time[known], np.flatnonzero(study.is_reference[known])
-    if len(times) > 1 and np.ptp(np.diff(times)) > 1e-3 * np.diff(times).min():
+    if is_uneven(times):
         raise DidError(
             f"The event times ({some(list(map(signed, times.tolist())))}) are unevenly spaced, and both restrictions "
             "compare equal steps. Choose a window (`min_event`, `max_event`) or `cohorts` whose event times are even."

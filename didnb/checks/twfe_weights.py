@@ -38,8 +38,9 @@ def twfe_weights(data: Frame, spec: Spec | None = None, **changes: Unpack[SpecFi
     model = FixedEffects(panel)
     (coefficient, regression, *_), too_few = static_fit(model)
     notes += too_few
-    by_row = model.weight * model.regression().fit(panel.treatment())[1] * panel.treatment()
-    weight, treated = _by_cell(model, by_row / by_row.sum()), _by_cell(model, panel.treatment() != 0) > 0
+    treatment = panel.treatment()
+    by_row = model.weight * model.regression().fit(treatment)[1] * treatment
+    weight, treated = _by_cell(model, by_row / by_row.sum()), _by_cell(model, treatment != 0) > 0
     weight[np.abs(weight) < 1e-12] = 0  # so that rounding is not counted as a negative weight
     notes += model.notes(regression)
     warn_of_changes(notes)

@@ -132,6 +132,11 @@ class CohortSummary(ABC):
         return self.event_time >= 0
 
     @property
+    def adopts(self) -> Mask:
+        """For each cohort: whether it adopts after the first period, and by the last."""
+        return np.asarray(self.treated[:, -1] & ~self.treated[:, 0])
+
+    @property
     def last_unaffected(self) -> Mask:
         """Cohorts × periods: each treated cohort's last period before adoption and anticipation."""
         unaffected = self.event_time < -self.spec.anticipation

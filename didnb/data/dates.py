@@ -153,11 +153,11 @@ def parse_date(text: str, dayfirst: bool | None) -> pd.Timestamp | None:
     try:
         if found := SLASHED.fullmatch(text):
             day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
-            return pd.Timestamp(_full_year(found[4]), month, day)
+            return pd.Timestamp(full_year(found[4]), month, day)
         if found := _EASTERN_DAY.fullmatch(text):
             return pd.Timestamp(*map(int, found.groups()))
         if found := re.fullmatch(r"(\d{1,2}-[A-Za-z]{3}-)(\d\d)", text):
-            return pd.Timestamp(f"{found[1]}{_full_year(found[2])}")
+            return pd.Timestamp(f"{found[1]}{full_year(found[2])}")
         if _YEAR_FIRST.fullmatch(text) or _NAMED_DAY.fullmatch(text):
             return pd.Timestamp(text)
     except (ValueError, OverflowError):
@@ -174,7 +174,7 @@ def parse_moment(value: object, dayfirst: bool | None) -> Moment | None:
     text = unmarked(str(value))
     for pattern, frequency in _CODES:
         if (found := pattern.fullmatch(text)) and (part := _part(found["part"])) is not None:
-            return period(_full_year(found["year"]), part, frequency)
+            return period(full_year(found["year"]), part, frequency)
     day = parse_date(text, dayfirst)
     return None if day is None else day.tz_localize(None)
 
@@ -240,6 +240,6 @@ def month_dot_year(values: Vector) -> Vector:
     return np.where(valid, 12 * np.floor(year) + month, np.nan)
 
 
-def _full_year(digits: str) -> int:
+def full_year(digits: str) -> int:
     """Two digits are a year from 1950 to 2049."""
     return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 50 else 1900)

@@ -19,7 +19,7 @@ class Design(NamedTuple):
 
     @classmethod
     def of(cls, panel: CohortSummary) -> "Design":
-        adopts = panel.treated[:, -1] & ~panel.treated[:, 0]
+        adopts = panel.adopts
         before = (panel.event_time[adopts] < -panel.spec.anticipation).sum(axis=1)
         has_doses = isinstance(panel, Panel) and panel.history is not None
         is_two_by_two = np.array_equal(panel.treated, [[False, True], [False, False]]) and not has_doses

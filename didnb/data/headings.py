@@ -70,7 +70,7 @@ def _with_centuries(columns: dict[str, Heading]) -> dict[str, Heading]:
     texts = [heading.period for heading in columns.values()]
     if not all(re.fullmatch(r"[0-3]\d|[6-9]\d", text) for text in texts) or not texts[0] > "5" > texts[-1]:
         return columns
-    return {name: Heading(stem, ("19" if text > "5" else "20") + text) for name, (stem, text) in columns.items()}
+    return {name: Heading(stem, str(dates.full_year(text))) for name, (stem, text) in columns.items()}
 
 
 def _dated(name: str) -> Heading | None:

@@ -208,6 +208,11 @@ class Panel(CohortSummary):
         return np.asarray((treated if self.marked is None else treated & self.marked[unit]) * self.intensity[unit])
 
     @property
+    def has_event_time(self) -> Mask:
+        """Cohorts × periods: whether the cohort has an adoption date, and has rows in the period."""
+        return np.asarray(np.isfinite(self.event_time) & (self.means.rows > 0))
+
+    @property
     def intensity(self) -> Vector:
         """What each unit's treatment is multiplied by: the spec's `dose`, or 1."""
         return np.ones(self.n_units) if self.structure.intensity is None else self.structure.intensity[0]

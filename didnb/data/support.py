@@ -66,7 +66,7 @@ def _effective(weight: Vector) -> float:
 def _direction(panel: Panel) -> Vector:
     """For each unit: 1 if its treatment first rises, −1 if it first falls, and 0 if it never changes."""
     if panel.history is None or panel.period_of is not None:
-        adopts = (panel.treated[:, -1] & ~panel.treated[:, 0])[panel.cohort_of]
+        adopts = panel.adopts[panel.cohort_of]
         return np.asarray((adopts if panel.marked is None else adopts & panel.marked) * np.sign(panel.intensity))
     units = np.arange(panel.n_units)
     shift = np.nan_to_num(panel.history - panel.history[np.isnan(panel.history).argmin(axis=0), units])

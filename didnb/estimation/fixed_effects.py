@@ -20,7 +20,6 @@ from didnb.estimation.weighting import ByCluster, effects_by_others
 from didnb.inference.estimates import Estimates, sparse_identity
 from didnb.inference.noise import SLAB, Noise
 from didnb.inference.regression import Regression, gram
-from didnb.inference.within import Groups
 from didnb.notes import Note
 from didnb.spec import for_small_samples
 from didnb.spec.code import products
@@ -183,8 +182,7 @@ class FixedEffects:
     @cached_property
     def has_unit_effects(self) -> bool:
         unit = self.panel.long_index()[0]
-        effects = (Groups(effect.code, effect.levels) for effect in self.absorbed.effects)
-        return self.panel.period_of is None and any(one.lie_within(unit) for one in effects)
+        return self.panel.period_of is None and any(effect.lies_within(unit) for effect in self.absorbed.effects)
 
     @cached_property
     def parties(self) -> Parties | None:

@@ -29,7 +29,7 @@ def checked_references(reference: float | Iterable[float] | None) -> list[float]
 
 def reference_cells(panel: Panel, event_time: Matrix, times: list[float]) -> Mask:
     """Cohorts × periods."""
-    present = np.isfinite(panel.event_time) & (panel.means.rows > 0)
+    present = panel.has_event_time
     if not times or not np.isin(times, event_time[present]).all():
         leads = some(list(map(signed, np.unique(event_time[present & (event_time < 0)])[::-1].tolist()))) or "none"
         raise DidError(f"No cohort is seen at the `reference` event time. Those before adoption are: {leads}.")

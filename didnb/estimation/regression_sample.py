@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from didnb.arrays import Frame, Mask
 from didnb.data.build import build_panel
+from didnb.data.columns import Grouping
 from didnb.data.covariates import Variable
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import unused
@@ -50,10 +51,8 @@ def _with_other_software(note: Note) -> Note:
 def _lone_rows(panel: Panel, strata: Variable) -> Mask:
     """The rows of strata in which all have the same treatment in each period, and are treated in some."""
     stratum, treatment = panel.long(strata.values).astype(np.intp), panel.treatment()
-    place, count = crossed([stratum, panel.long_index()[1]])
-    each = np.zeros(count)
-    each[place] = treatment
-    is_lone = (np.bincount(stratum, each[place] != treatment) == 0) & (np.bincount(stratum, treatment != 0) > 0)
+    differs = Grouping(*crossed([stratum, panel.long_index()[1]])).each(treatment)[1]
+    is_lone = (np.bincount(stratum, differs) == 0) & (np.bincount(stratum, treatment != 0) > 0)
     return np.asarray(is_lone[stratum])
 
 

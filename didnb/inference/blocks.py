@@ -12,7 +12,7 @@ from scipy.sparse import block_array, csc_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
-from didnb.arrays import Index, Matrix, Sparse, Vector, runs
+from didnb.arrays import Index, Matrix, Sparse, Vector, runs, sparse_from
 from didnb.errors import DidError
 from didnb.inference.linear import COLLINEAR, independent
 from didnb.inference.noise import STORED
@@ -115,5 +115,4 @@ class Blocks:
             reached = np.flatnonzero(np.bincount(own.indices, minlength=own.shape[1]))
             values = inverse @ own[:, reached].toarray()
             parts.append((values.ravel(), columns.repeat(len(reached)), np.tile(reached, len(columns))))
-        value, row, column = map(np.concatenate, zip(*parts, strict=True))
-        return csr_array((value, (row, column)), shape=right.shape)
+        return sparse_from(parts, right.shape)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Frame, Index, Matrix, Sparse, Vector
+from didnb.arrays import Frame, Index, Matrix, Sparse, Vector, sparse_from
 from didnb.data.build import build_panel
 from didnb.data.panel import Panel
 from didnb.data.sample_notes import require_balanced
@@ -181,8 +181,7 @@ def _row_weights(panel: Panel, sides: list[Side], reference: int) -> Sparse:
         rows = panel.row_numbers()[side.periods, side.units]
         share, event = np.tile(side.share, size), np.arange(size).repeat(len(side.share))
         parts += [(share, event, rows.ravel()), (-share, event, np.tile(rows[reference], size))]
-    weight, event, row = map(np.concatenate, zip(*parts, strict=True))
-    return csr_array((weight, (event, row)), shape=(size, panel.n_rows))
+    return sparse_from(parts, (size, panel.n_rows))
 
 
 def _on_the_window(panel: Panel, cohorts: Index, event_time: Vector) -> Iterator[Note]:

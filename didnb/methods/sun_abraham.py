@@ -93,7 +93,7 @@ def _references(panel: Panel, times: list[float] | None) -> tuple[Mask, str]:
 def _by_dummies(model: FixedEffects, is_base: Mask) -> tuple[Cells, ByCluster, Callable[[Vector], Vector]]:
     """The regression as it is written, for any effects and references."""
     panel = model.panel
-    cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
+    cohort, period = np.nonzero(panel.has_event_time)
     is_reference, term = is_base[cohort, period], np.full(panel.shape, -1)
     term[cohort, period] = np.where(is_reference, -1, np.arange(len(cohort)))
     estimates, regression, influence, on_rows, _ = model.fit(term, len(cohort))
@@ -139,7 +139,7 @@ def _by_cohort(model: FixedEffects) -> tuple[Cells, ByCluster, Callable[[Vector]
     cells. δ(g,t) is the change in λ(g,·) since the reference period, minus the same change for the comparison group.
     """
     panel, spec, periods = model.panel, model.panel.spec, len(model.panel.times)
-    cohort, period = np.nonzero(np.isfinite(panel.event_time) & (panel.means.rows > 0))
+    cohort, period = np.nonzero(panel.has_event_time)
     base, size = panel.last_unaffected.argmax(axis=1)[cohort], len(panel.cohorts) * periods
     require_room(size * periods)
     design = hstack([dummies(model.cohort * periods + model.period, size), model.covariates], format="csr")

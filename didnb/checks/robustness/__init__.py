@@ -77,9 +77,9 @@ def _row(variant: Variant, own: Analysis) -> dict[str, Any] | None:
 
 def _other_sample(variant: Analysis, own: Analysis, check: str) -> str | None:
     """How a choice changes the sample as well, if it does. Another comparison group is meant to have other units."""
-    theirs, ours = (_sizes(one.panel) for one in (variant, own))
     if variant.panel.noun != own.panel.noun:  # one method averages the rows within groups
         return None
+    theirs, ours = (_sizes(one.panel) for one in (variant, own))
     nouns = list(ours)[: 1 if check == "comparison" else None]
     noun = next((noun for noun in nouns if theirs[noun] != ours[noun]), None)
     if noun:
@@ -91,8 +91,8 @@ def _other_sample(variant: Analysis, own: Analysis, check: str) -> str | None:
 
 
 def _sizes(panel: Panel) -> dict[str, int]:
-    adopts = panel.treated[:, -1] & ~panel.treated[:, 0]
-    return {f"treated {panel.noun}": int(panel.sizes[adopts].sum()), panel.noun: panel.n_units, "row": panel.n_rows}
+    treated = int(panel.sizes[panel.adopts].sum())
+    return {f"treated {panel.noun}": treated, panel.noun: panel.n_units, "row": panel.n_rows}
 
 
 METHOD = Method(

@@ -38,11 +38,12 @@ def solve_adjusted(panel: Panel, cells: Cells) -> Solution:
     everyone, overlap = Block.of(panel, basis.x), Overlap(panel)
     fitted: list[tuple[CellBatch, Comparison | Stratified]] = []
     failed: list[tuple[CellBatch, NotIdentified]] = []
-    strata, unmatched = int(panel.stratum_of.max()) + 1, np.zeros(panel.n_units, dtype=bool)
+    strata = int(panel.stratum_of.max()) + 1 if panel.structure.strata else 0
+    unmatched = np.zeros(panel.n_units, dtype=bool)
     for batch in tracked(batches_of(panel, cells), "Estimating"):
         treated, controls = everyone.waves(batch, treated=True), everyone.waves(batch, treated=False)
         try:
-            if panel.structure.strata:
+            if strata:
                 fitted.append((batch, matched := Stratified.fit(treated, controls, panel.spec, strata)))
                 _inspect(matched, treated, controls, overlap, unmatched)
             else:
@@ -147,9 +148,7 @@ def _neighbour(batch: CellBatch, fitted: Fitted) -> Propensity | None:
     return last.propensity if last.propensity.regular and not last.redundant.size else None
 
 
-def _influence(
-    panel: Panel, x: Array, fitted: Sequence[tuple[CellBatch, Comparison | Stratified]], units: Units
-) -> Iterator[tuple[Units, Index, Matrix]]:
+def _influence(panel: Panel, x: Array, fitted: Fitted, units: Units) -> Iterator[tuple[Units, Index, Matrix]]:
     """The influence of some units on the basic quantities that they reach, as those quantities × units.
 
     On its cohort's size, a unit's influence is its weight. On a cell, it is `Comparison.influence`, summed over the
@@ -172,9 +171,7 @@ def _influence(
     yield units, quantities, influence
 
 
-def _row_weights(
-    panel: Panel, everyone: Block, fitted: Sequence[tuple[CellBatch, Comparison | Stratified]]
-) -> Iterator[tuple[Index, Index, Vector]]:
+def _row_weights(panel: Panel, everyone: Block, fitted: Fitted) -> Iterator[tuple[Index, Index, Vector]]:
     """A sample of changes gives its weights to the cell's period, and their negatives to its base period."""
     row_of = panel.row_numbers()
     for batch, comparison in fitted:

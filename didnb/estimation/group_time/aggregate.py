@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from didnb.arrays import Index, Mask, Sparse
+from didnb.arrays import Index, Mask, Sparse, is_uneven
 from didnb.errors import require_choice
 from didnb.estimation.group_time.averages import AVERAGES, Selection, equal_from_adoption
 from didnb.estimation.group_time.engine import Fit
@@ -124,5 +124,5 @@ def _notes(fit: Fit, kind: str, window: Window, wanted: Mask) -> Iterator[Note]:
     if kind == "event":
         used = wanted & fit.estimated
         yield from window.unbalanced(fit.panel, fit.cells.cohort[used], fit.cells.period[used])
-    if kind == "cumulative" and np.ptp(np.diff(fit.panel.times)) > 1e-3 * np.diff(fit.panel.times).min():
+    if kind == "cumulative" and is_uneven(fit.panel.times):
         yield Note("The total adds up the observed periods only, and counts nothing for the gaps between them.")

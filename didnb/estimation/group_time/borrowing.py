@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Index, Mask, Matrix, Vector, dummies
+from didnb.arrays import Index, Mask, Matrix, Vector, dummies, sparse_from
 from didnb.data.panel import Panel
 from didnb.estimation.group_time.samples import covariate_basis, is_paired
 from didnb.estimation.group_time.solution import Solution
@@ -25,8 +25,7 @@ def noise_of_cells(parties: Parties, solution: Solution, floor: Vector) -> Noise
         np.add.at(imbalance, quantity, weight * nuisance[rows])
         traced = parties.traced[rows]
         entries.append((weight[traced], quantity[traced], rows[traced]))
-    weight, quantity, rows = map(np.concatenate, zip(*entries, strict=True))
-    weights = csr_array((weight, (quantity, rows)), shape=(size, panel.n_rows))
+    weights = sparse_from(entries, (size, panel.n_rows))
 
     blocks = () if parties.borrows.all() else _without(solution.blocks, parties.borrows)
     estimator = Linear(weights.dot, is_paired(panel), explained, spent, imbalance)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, dummies, sparse_from
 from didnb.data import limits
 from didnb.data.panel import Panel
 from didnb.errors import DidError
@@ -17,7 +17,7 @@ from didnb.inference.noise import Noise, require_room
 from didnb.inference.regression import row_blocks, wide_step
 from didnb.methods.poisson.linearised import Linearised
 from didnb.methods.poisson.model import Poisson, own_fits
-from didnb.methods.poisson.stacks import Stack, entries, sparse_from, stacks_of
+from didnb.methods.poisson.stacks import Stack, entries, stacks_of
 from didnb.notes import show
 from didnb.progress import tracked
 from didnb.spec import for_small_samples

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from didnb.arrays import Index, Sparse, Vector
+from didnb.arrays import Index, Sparse, Vector, sparse_from
 from didnb.data.panel import Panel
 from didnb.estimation.small_sample import Linear, borrowing, noise_with_scores
 from didnb.inference.noise import Noise
 from didnb.inference.regression import scaled
 from didnb.methods.poisson.model import Poisson
-from didnb.methods.poisson.stacks import Stack, entries, sparse_from
+from didnb.methods.poisson.stacks import Stack, entries
 
 LEAST = 1e-4  # of the typical mean, so that nothing is divided by zero
 LOWEST = 0.1  # the quantile of the units' levels below which they count alike

@@ -1,13 +1,11 @@
 """The rows of each cohort in each period. Small cells of one size are stacked, so that numpy takes many at once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from didnb.arrays import Array, Index, Mask, Matrix, Sparse, Vector
+from didnb.arrays import Array, Index, Mask, Matrix, Vector
 from didnb.data.panel import Panel
 
 ROWS = 4096  # in a stack of several cells
@@ -88,8 +86,3 @@ def _cell(panel: Panel, x: Array, cohort: int, period: int) -> tuple[object, ...
 def entries(*parts: Array) -> tuple[Array, ...]:
     """Values, rows and columns of a sparse matrix, from arrays that broadcast to one shape."""
     return tuple(part.ravel() for part in np.broadcast_arrays(*parts))
-
-
-def sparse_from(parts: Sequence[tuple[Array, ...]], shape: tuple[int, int]) -> Sparse:
-    value, row, column = map(np.concatenate, zip(*parts, strict=True))
-    return csr_array((value, (row, column)), shape=shape)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from didnb.arrays import Array, Index, Mask, Matrix, runs, sums_by
+from didnb.arrays import Array, Index, Mask, Matrix, is_uneven, runs, sums_by
 from didnb.data.panel import Panel
 from didnb.data.structure import crossed
 from didnb.errors import DidError
@@ -90,7 +90,7 @@ class Slopes(NamedTuple):
 def differenced(panel: Panel, histories: Histories) -> Histories:
     """One-period changes, in which a unit's linear trend is only a level."""
     assert panel.times_read is not None
-    if np.ptp(steps := np.diff(panel.times_read)) > 1e-3 * steps.min():
+    if is_uneven(panel.times_read):
         raise DidError(
             f"`switching` takes a trend out by first differences, so `unit_trends` needs the periods of "
             f"`{panel.spec.time}` evenly spaced. `imputation` does not.",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, runs
+from didnb.arrays import Index, Mask, Matrix, Sparse, Vector, runs, sparse_from
 from didnb.data.panel import Panel
 from didnb.data.support import Support
 from didnb.methods.switching.adjusting import Slopes
@@ -114,8 +114,7 @@ def response(panel: Panel, histories: Histories, found: dict[int, Horizon], slop
         for one in comparisons(histories, groups, length)
         for sign, when in ((1, one.end), (-1, one.base))
     ]
-    weight, number, place = map(np.concatenate, zip(*parts, strict=True))
-    weights = csr_array((weight, (number, place)), shape=(len(found), periods * units))
+    weights = sparse_from(parts, (len(found), periods * units))
     change = eye_array(periods * units) - eye_array(periods * units, k=-units)  # from a series to its differences
     if slopes is not None:
         through = [

@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from didnb.arrays import Matrix, Sparse, Vector, sums_by
+from didnb.arrays import Matrix, Sparse, Vector, is_uneven, sums_by
 from didnb.data.panel import Panel
 from didnb.errors import DidError
 from didnb.estimation.event_studies import by_cluster, study_of
@@ -60,7 +60,6 @@ def study_of_horizons(
     controls = f"units of the same starting level whose treatment {CONTROLS[spec.comparison]}"
     adjusted = slopes is not None and len(slopes.idle) < len(slopes.series)
     details = [counted(count, "switcher") + f" {switchers}" * (switchers != "both"), f"compared with {controls}"]
-    steps = np.diff(panel.times if panel.times_read is None else panel.times_read)
     study = study_of(
         spec,
         notes,
@@ -71,7 +70,7 @@ def study_of_horizons(
         overall_name="Average total effect of a unit of treatment",
         trend=place @ (lengths * size / divisor) * (not histories.is_differenced),
         scale=place @ (divisor / size),
-        even_steps=bool(np.ptp(steps) <= 1e-3 * steps.min()),
+        even_steps=not is_uneven(panel.times if panel.times_read is None else panel.times_read),
         setting=Setting(
             "de Chaisemartin and D'Haultfœuille (2024)",
             (*details, *["normalised"] * normalized, *sample_details(panel, adjusted=adjusted)),

@@ -60,7 +60,7 @@ def event_regression(
 ) -> Fitted[TWFEStudy]:
     """Masks here are cohorts × periods."""
     panel = model.panel
-    present = np.isfinite(panel.event_time) & (panel.means.rows > 0)
+    present = panel.has_event_time
     event_time = pooling.applied(panel.event_time, present)
     times = np.unique(event_time[present])
     estimated = present & ~_reference_cells(panel, event_time, present, references, pooling)
